@@ -2,14 +2,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
+PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: run test lint docs bench check-wheel
+.PHONY: run test test-slow lint docs bench check-wheel
 
 run: .venv/.run  ## Rank the baselines on three problems
 	$(BIN)/mimo-gym run quick --out results/quick --replace
 
 test: .venv/.dev  ## Run the tests, the examples and the manual's code
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/.dev  ## Run the tests that take over about five seconds each
+	$(PYTEST) -m slow
 
 lint: .venv/.dev  ## Check style, types and the direction of imports
 	$(BIN)/ruff check .
@@ -40,5 +44,5 @@ $(BIN)/pip:
 
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing mimo-gym, its extras and the development tools into .venv"
-	$(INSTALL) ".[rl,multiagent,cluster,sionna,dev]"
+	$(INSTALL) ".[rl,multiagent,cluster,sionna,clients,dev]"
 	@touch $@ .venv/.run

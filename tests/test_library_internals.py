@@ -3,6 +3,8 @@
 import errno
 import gc
 import importlib.util
+import os
+import subprocess
 import sys
 import threading
 
@@ -10,12 +12,13 @@ import cma
 import gymnasium as gym
 import numpy as np
 import pytest
-from numba.core import caching, event
+from numba.core import caching, codegen, event
 
 from mimo_gym import _progress
+from mimo_gym.kernels import cache
 from mimo_gym.kernels.jit import caching_in, kernel, leaf
 from suite_support import write
-from support import env_id
+from support import ROOT, env_id
 
 KERNEL = """
 from mimo_gym.kernels.jit import kernel
@@ -56,6 +59,54 @@ def test_numba_does_not_take_one_signatures_code_for_anothers(tmp_path):
     first, second = sorted(tmp_path.rglob("*.nbc"))
     first.write_bytes(second.read_bytes())
     assert [load(path), load(path, int)] == [False, True]
+
+
+def test_a_failed_write_does_not_bring_back_the_code_from_before_an_edit(tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    path = write(tmp_path / "k.py", KERNEL.replace("40", "4000"))
+    with pytest.raises(AssertionError, match="4002"):
+        load(path)
+    write(path, KERNEL)
+    with monkeypatch.context() as patch:  # the index is small, and still fits
+        patch.setattr(caching.IndexDataCacheFile, "_save_data", full)
+        assert not load(path)
+    assert [load(path), load(path)] == [False, True]
+
+
+def test_numba_does_not_take_one_processors_code_for_anothers(tmp_path, monkeypatch):
+    path = write(tmp_path / "k.py", KERNEL)
+    load(path)
+    monkeypatch.setattr(codegen.JITCPUCodegen, "magic_tuple", lambda _: ("another", "cpu", ""))
+    assert [load(path), load(path)] == [False, True]
+    first, second = sorted(tmp_path.rglob("*.nbc"))
+    second.write_bytes(first.read_bytes())  # as if both machines had saved at once
+    assert [load(path), load(path)] == [False, True]
+
+
+def test_an_upgrade_expires_a_kernel_whose_own_file_is_the_same(tmp_path, monkeypatch):
+    path = write(tmp_path / "k.py", KERNEL)
+    load(path)
+    *versions, shared = cache._COMPILER
+    assert len(shared) == len(list((ROOT / "mimo_gym" / "kernels").glob("*.py")))
+    monkeypatch.setattr(cache, "_COMPILER", (*versions, [0, *shared[1:]]))
+    assert [load(path), load(path)] == [False, True]
+
+
+@pytest.mark.slow
+def test_numbas_switch_for_debugging_spares_the_packages_kernels(tmp_path):
+    program = """
+import gymnasium as gym, mimo_gym.toolkit, numpy as np
+env = gym.make("mimo_gym/ICMaxMinBox-v1", noise_std=0.1)
+env.reset(seed=0)
+print(env.step(np.zeros(48))[1], type(mimo_gym.toolkit.kernel(lambda: 0)).__name__)
+"""
+    variables = os.environ | {"NUMBA_DISABLE_JIT": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
+    printed = subprocess.check_output([sys.executable, "-c", program], env=variables, text=True)
+    env = gym.make(env_id("ic", True), noise_std=0.1)
+    env.reset(seed=0)
+    assert printed.split() == [str(env.step(np.zeros(48))[1]), "function"]
 
 
 def test_numba_goes_on_when_the_disk_is_full(monkeypatch):

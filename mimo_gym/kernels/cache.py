@@ -1,4 +1,4 @@
-"""numba's cache on disk, made to survive damage and a full disk.
+"""numba's cache on disk, made to survive damage, a full disk and machines that share it.
 
 numba offers no public way to do this, so `pyproject.toml` bounds its version, and a test damages
 a real cache.
@@ -7,36 +7,46 @@ a real cache.
 import pickle
 import zlib
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
-from numba.core import caching, serialize, sigutils
+import llvmlite
+import numba
+from numba.core import caching, serialize
+
+# A kernel in any file holds copies of this folder's functions, compiled with its options.
+_SHARED = [zlib.crc32(file.read_bytes()) for file in sorted(Path(__file__).parent.glob("*.py"))]
+_COMPILER = numba.__version__, llvmlite.__version__, _SHARED
 
 
-class _Checked(caching.CompileResultCacheImpl):  # type: ignore[misc]
-    """Damaged machine code would load, and then crash or give wrong numbers."""
+class _Labelled(caching.IndexDataCacheFile):  # type: ignore[misc]
+    """Each file of code says which source, signature and processor it is for, and has a checksum.
 
-    def reduce(self, result: Any) -> tuple[int, bytes]:
-        content = serialize.dumps(super().reduce(result))
-        return zlib.crc32(content), content
+    The index cannot be trusted with that. numba writes it first and reuses file names, so after a
+    failed write, or two at once, it names other code.
+    """
 
-    def rebuild(self, context: Any, stored: tuple[int, bytes]) -> Any:
-        checksum, content = stored
-        return (
-            super().rebuild(context, pickle.loads(content))
-            if zlib.crc32(content) == checksum
-            else None
-        )
+    def save(self, key: Any, data: Any) -> None:
+        content = serialize.dumps(data)
+        super().save(key, (self._label(key, content), content))
+
+    def load(self, key: Any) -> Any:
+        label, content = super().load(key) or (None, b"")
+        return pickle.loads(content) if label == self._label(key, content) else None
+
+    def _label(self, key: Any, content: bytes) -> tuple[Any, ...]:
+        return _COMPILER, self._source_stamp, key, zlib.crc32(content)
 
 
 class _Cache(caching.FunctionCache):  # type: ignore[misc]
-    _impl_class = _Checked
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _Labelled(self._cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):  # a damaged pickle may raise anything
-            found = super().load_overload(signature, context)
-            # Two processes that save at once can give one file to two signatures.
-            if found.signature.args == tuple(sigutils.normalize_signature(signature)[0]):
-                return found
+            return super().load_overload(signature, context)
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:

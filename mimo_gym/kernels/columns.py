@@ -26,9 +26,6 @@ from mimo_gym.kernels.lanes import (
 )
 from mimo_gym.kernels.packs import Pack
 
-# A test ties this to the files in `kernels/`, so that a change there expires this file's cache.
-CALLEE_CHECKSUM = 3521744804
-
 
 def is_faster(antennas: tuple[int, ...], n: int) -> bool:
     """Than `rates.mac`, by a count of their multiplications and loads."""

@@ -1,11 +1,12 @@
 """The one way that this package compiles a function."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
 import numba.extending
+from numba.core.compiler_lock import global_compiler_lock
 
 from mimo_gym.kernels import cache
 from mimo_gym.kernels.pipelines import Announced, Deferred
@@ -20,28 +21,47 @@ COMPILED: dict[str, Any] = {}  # the package's own kernels, by their dotted name
 
 
 @contextmanager
-def caching_in(folder: str) -> Iterator[None]:
-    """Functions that are defined in the block keep their cache under this folder."""
-    config: Any = numba.config
-    before, config.CACHE_DIR = config.CACHE_DIR, folder
+def _setting(name: str, value: object) -> Iterator[None]:
+    before = getattr(numba.config, name)
+    setattr(numba.config, name, value)
     try:
         yield
     finally:
-        config.CACHE_DIR = before
+        setattr(numba.config, name, before)
+
+
+def caching_in(folder: str) -> AbstractContextManager[None]:
+    """Functions that are defined in the block keep their cache under this folder."""
+    return _setting("CACHE_DIR", folder)
+
+
+@contextmanager
+def _switched_on() -> Iterator[None]:
+    with global_compiler_lock, _setting("DISABLE_JIT", False):
+        yield
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call, and cache the result on disk where that is possible.
 
-    The cache does not notice a change to a callee in another file, so kernels that call each
-    other share a file, or a checksum that a test keeps true.
+    The cache notices a change to the function's own file, or to `mimo_gym.kernels`. So keep any
+    other function that it calls in the same file.
+
+    Under `NUMBA_DISABLE_JIT=1` your own kernels run as Python. The package's stay compiled.
     """
-    compiled = numba.njit(pipeline_class=Announced, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    ours = function.__module__.startswith(("mimo_gym.", "mimo_agents."))
-    with caching_in(_USUAL_FOLDER) if ours else nullcontext():
+    compiler = numba.njit(pipeline_class=Announced, no_cfunc_wrapper=True, **_OPTIONS)
+    disabled = vars(numba.config)["DISABLE_JIT"]
+    if not function.__module__.startswith(("mimo_gym.", "mimo_agents.")):
+        compiled = compiler(function)
+        if not disabled:
+            cache.enable(compiled)
+        return cast(Function, compiled)
+    # Ours use vector instructions, which have no form in Python.
+    with _setting("DISABLE_JIT", False), caching_in(_USUAL_FOLDER):
+        compiled = COMPILED[f"{function.__module__}.{function.__qualname__}"] = compiler(function)
         cache.enable(compiled)
-    if ours:
-        COMPILED[f"{function.__module__}.{function.__qualname__}"] = compiled
+    if disabled:
+        compiled.compile = _switched_on()(compiled.compile)
     return cast(Function, compiled)
 
 

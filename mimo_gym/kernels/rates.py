@@ -11,9 +11,6 @@ from mimo_gym.kernels import packs
 from mimo_gym.kernels.jit import kernel
 from mimo_gym.kernels.lanes import WIDTH, add, lane_sum, load, negate, scale, splat, store
 
-# A test ties this to the files in `kernels/`, so that a change there expires this file's cache.
-CALLEE_CHECKSUM = 3521744804
-
 
 @kernel
 def screen(

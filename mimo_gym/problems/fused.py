@@ -11,9 +11,6 @@ from mimo_gym.kernels.columns import sum_rates
 from mimo_gym.kernels.jit import kernel, leaf
 from mimo_gym.kernels.rates import mac, network, screen
 
-# A test ties this to the files in `kernels/`, so that a change there expires this file's cache.
-CALLEE_CHECKSUM = 3521744804
-
 
 @kernel
 def reduce(rates: FloatArray, smallest: bool, weights: FloatArray) -> FloatArray:

@@ -1,6 +1,3 @@
-import re
-import zlib
-
 import numpy as np
 import pytest
 
@@ -9,7 +6,7 @@ from mimo_gym.errors import InputError
 from mimo_gym.kernels import columns
 from mimo_gym.kernels.rates import mac
 from mimo_gym.problems import IBCProblem, ICProblem, MACProblem, MCProblem
-from support import ROOT, golden, rayleigh
+from support import golden, rayleigh
 
 
 def close(actual, expected, atol=1e-9):
@@ -177,14 +174,3 @@ def test_weak_interference_survives_beside_a_strong_signal():
 def test_bad_input_names_the_cause(build, cause):
     with pytest.raises(InputError, match=cause):
         build()
-
-
-def test_a_change_to_a_callee_expires_the_kernel_caches():
-    text = "".join(p.read_text() for p in sorted((ROOT / "mimo_gym" / "kernels").glob("*.py")))
-    checksum = zlib.crc32(re.sub(r"CALLEE_CHECKSUM = \d+", "", text).encode())
-    sources = {path: path.read_text("utf-8") for path in (ROOT / "mimo_gym").rglob("*.py")}
-    calling = re.compile(r"from mimo_gym.kernels(?!.jit)")
-    callers = [p for p, text in sources.items() if "@kernel" in text and calling.search(text)]
-    assert callers
-    for path in callers:
-        assert f"CALLEE_CHECKSUM = {checksum}" in sources[path], path
