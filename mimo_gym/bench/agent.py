@@ -80,15 +80,16 @@ class Task:
         """This task on observed or guessed channels, SNR included, with a budget of 1.
 
         For an agent with channel knowledge it has the noise covariance, and the robust terms for
-        the env's `csi_accuracy` and `noise_radius`.
+        the env's `csi_accuracy` and `noise_radius`. On a data set, the error's power is that of
+        the present slot's estimate.
         """
         return self.blank_problem.with_gain(channels)
 
 
-def describe(setup: Setup, feedback: str, instance: int = 0) -> Task:
+def describe(setup: Setup, feedback: str) -> Task:
     """The task as an agent with this kind of `feedback` may know it."""
     # An agent may write to all that it is handed, so none of that may be the scorer's.
-    blank = copy.deepcopy(setup.robust_on(instance) if feedback == "csi" else setup.bare_problem)
+    blank = copy.deepcopy(setup.robust_problem if feedback == "csi" else setup.bare_problem)
     weights = blank.weights
     return Task(
         kind=blank.kind,
@@ -195,6 +196,7 @@ class Agent(ABC):
         handles_delay: Whether it acts in every slot although reports are late or lost. `observe`
             then gets each slot's `Feedback`, be it `missing` or about an earlier `step`. Otherwise
             an action is held until a report on it arrives, and the agent counts its own turns.
+            But one that sees a changing channel always acts, and observes the reports that arrive.
         task: The task's description.
         rng: Its own random generator.
     """

@@ -13,7 +13,7 @@ from numba.core import event
 from mimo_gym import _checks
 from mimo_gym.bench.agent import Agent, Pretrained, Task, construct
 from mimo_gym.bench.function_agent import FunctionAgent
-from mimo_gym.bench.holding import Held, Holding
+from mimo_gym.bench.holding import Arrivals, Held, Holding
 from mimo_gym.bench.online import briefing
 from mimo_gym.bench.reference import Reference
 from mimo_gym.bench.registry import (
@@ -89,26 +89,31 @@ def run_agent(
         if not cls.__module__.startswith("mimo_agents."):  # it costs a compilation
             seed_compiled(state)
 
-        holding = None
-        if session.setup.reporting.late and not handles_delay(cls, params):
-            holding = Holding(session)
+        unaware = session.setup.reporting.late and not handles_delay(cls, params)
+        # A held action would be for a channel that has passed.
+        follows_channel = feedback == "csi" and not session.static
+        holding = Holding(session) if unaware and not follows_channel else None
 
         def build(task: Task, rng: np.random.Generator) -> Agent:
             if holding is not None:
                 task = replace(task, horizon=holding.task.horizon)
             agent = construct(cls, task, rng, params)
             if isinstance(agent, FunctionAgent):
-                agent.brief(briefing(session.setup, feedback, held=holding is not None))
+                agent.brief(briefing(session.setup, feedback, held=unaware))
                 stack.callback(agent.close)
             return agent
 
         started = clock.now()
         learner: Agent | Team
         if distributed and not issubclass(cls, Pretrained):
-            learner = Team(session.setup, feedback, session.rng, build)
+            learner = Team(session.setup, session.task, session.rng, build)
         else:
             learner = build(session.task, session.rng)
-        player = learner if holding is None else Held(learner, holding)
+        player: Agent | Team | Held | Arrivals = learner
+        if holding is not None:
+            player = Held(learner, holding)
+        elif unaware and not issubclass(cls, FunctionAgent):  # a query must return something
+            player = Arrivals(learner)
         recommendation, seconds = _play(session, player, clock, clock.now() - started, after_step)
     run = session.finish(
         recommendation, seconds, learner.first if isinstance(learner, Team) else learner
@@ -119,7 +124,7 @@ def run_agent(
 
 def _play(
     session: Session,
-    learner: Agent | Team | Held,
+    learner: Agent | Team | Held | Arrivals,
     clock: "_Clock",
     seconds: float,
     after_step: Callable[[int, float], None] | None,

@@ -76,3 +76,14 @@ class Held:
 
     def recommend(self) -> Any:
         return self._learner.recommend()
+
+
+class Arrivals:
+    """An agent that acts in every slot, and observes only the reports that arrive."""
+
+    def __init__(self, learner: Any) -> None:
+        self._learner, self.act, self.recommend = learner, learner.act, learner.recommend
+
+    def observe(self, feedback: Feedback) -> None:
+        if not feedback.missing:
+            self._learner.observe(feedback)

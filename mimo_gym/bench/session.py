@@ -36,7 +36,8 @@ class Run:
         feedback_bytes: What was sent in each step: 4 bytes a real number, or CQI's bits.
         training_steps: Steps that the agent had trained on before this episode: at least so many,
             unless `training_steps_exact`.
-        trained_on_instance: Whether it trained on this very network, or `None` if it cannot say.
+        trained_on_instance: Whether it trained on a network that this run plays, or
+            `None` if it cannot say.
     """
 
     steps: IntArray
@@ -95,7 +96,9 @@ class Session:
         self.instance = self._episode.instances[0]
         entropy = np.random.SeedSequence((seed, self.instance), spawn_key=(AGENT,))
         self.rng = generator(entropy.generate_state(4))
-        self.task = describe(setup, feedback, self.instance)
+        self.task = describe(setup, feedback)
+        if feedback == "csi":
+            self._episode.count_error(self.task.blank_problem)
         self.static, self.step, self.due = setup.source.static, 0, False
 
         self._rows: list[tuple[float, ...]] = []
@@ -109,6 +112,7 @@ class Session:
         channels = energy = None
         if self._feedback == "csi":
             channels = _complex(self._observation["channels"])
+            self._episode.count_error(self.task.blank_problem)
         if self.setup.average_power:
             energy = self._observation["energy_left"] * self.setup.horizon
         return Slot(self.step + 1, channels, energy)
@@ -180,8 +184,8 @@ class Session:
     def finish(self, recommendation: object, agent_seconds: float, agent: object = None) -> Run:
         """The result, once every checkpoint is recorded. `agent` may tell of its training."""
         steps = int(getattr(agent, "training_steps", 0))
-        networks = getattr(agent, "training_networks", ())
-        seen = bool(networks) and self.setup.network(self.instance) in networks
+        networks = set(getattr(agent, "training_networks", ()))
+        seen = bool(networks) and not networks.isdisjoint(self.setup.networks_played(self.instance))
         known = seen or getattr(agent, "training_networks_complete", not steps)
         objective, gaps, regret, best, isotropic = np.array(self._rows).T
         return Run(

@@ -16,11 +16,11 @@ from typing import Any
 from mimo_gym._files import is_partial, replacing
 from mimo_gym._folder import OutputFolder
 from mimo_gym.bench.reference import Reference
-from mimo_gym.bench.suites.model import digest
+from mimo_gym.bench.suites.model import digest, share_entries
 from mimo_gym.bench.suites.references import read_references, write_references
 from mimo_gym.errors import InputError
 
-FORMAT = 2  # format 1 lacks the fields that have defaults
+FORMAT = 3  # formats 1 and 2 lack some of the fields that have defaults
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,12 @@ class TaskEntry:
     seeds: list[int]
     digest: str
     title: str = ""
+    entries: int | None = None  # of its data set
+
+    @property
+    def independent(self) -> bool:
+        """Whether its instances are, as an interval assumes."""
+        return not share_entries(vars(self), self.instances)
 
     def episodes(self) -> Iterator[tuple[int, int]]:
         """Each instance with each seed."""

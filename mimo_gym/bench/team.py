@@ -1,5 +1,6 @@
 """One agent for each transmitter, each of which sees only its own part."""
 
+import copy
 import dataclasses
 from collections.abc import Callable
 from typing import Any
@@ -7,39 +8,28 @@ from typing import Any
 import numpy as np
 
 from mimo_gym._arrays import Array, ComplexArray
-from mimo_gym.bench.agent import Feedback, Slot, Task, covariances_of, describe
-from mimo_gym.envs.setup import Setup, build_setup
+from mimo_gym.bench.agent import Feedback, Slot, Task, covariances_of
+from mimo_gym.envs.setup import Setup
 from mimo_gym.envs.transmitter import Part, transmitter_name
 from mimo_gym.errors import InfeasibleActionError
-from mimo_gym.problems import WeightedSum
+from mimo_gym.problems import NetworkProblem
 
 
-def local_task(setup: Setup, part: Part, feedback: str = "bandit") -> Task:
+def local_task(whole: Task, part: Part) -> Task:
     """The task of a network that holds only this transmitter and its receivers."""
-    family, receivers = setup.family, setup.problem.rx_antennas
-    own: dict[str, Any] = {
-        "users": len(part.users),
-        "tx_antennas": part.feasible.antennas[0],
-        "rx_antennas": receivers[0] if family.one_receiver else np.take(receivers, part.users),
-    }
-    if family.shares_budget:
-        own["stations"] = 1
-    if family.has_subcarriers:
-        own["subcarriers"] = setup.feasible.subcarriers
-    if setup.problem.own_utility or family.maximises_sum:  # those need every link's rate
-        family = dataclasses.replace(family, utility=WeightedSum())
-    alone = describe(build_setup(family, own), "bandit")
-    return dataclasses.replace(
-        alone,
+    problem = copy.deepcopy(whole.blank_problem.part(part.group))
+    task = dataclasses.replace(
+        whole,
         feasible=dataclasses.replace(part.feasible),
-        horizon=setup.horizon,
-        average_power=setup.average_power,
-        amplitude=_own_channels(setup.amplitude, part, alone) if feedback == "csi" else None,
-        report_delay=setup.reporting.delay,
-        subbands=setup.reporting.subbands,
-        csi_delay=setup.csi_delay,
+        rx_antennas=problem.rx_antennas,
+        rate_count=problem.rate_count,
+        weights=None if problem.weights is None else problem.weights.copy(),
+        blank_problem=problem,
         distributed=True,
     )
+    if whole.amplitude is None:
+        return task
+    return dataclasses.replace(task, amplitude=_own_channels(whole.amplitude, part, task))
 
 
 def _own_channels(channels: Array, part: Part, task: Task) -> Array:
@@ -61,19 +51,22 @@ class Team:
     def __init__(
         self,
         setup: Setup,
-        feedback: str,
+        whole: Task,
         rng: np.random.Generator,
         build: Callable[[Task, np.random.Generator], Any],
     ) -> None:
         self._shape = setup.feasible.shape
+        self._problem: Any = whole.blank_problem
         parts = [Part(setup, group) for group in range(setup.feasible.group_count)]
-        tasks = [local_task(setup, part, feedback) for part in parts]
+        tasks = [local_task(whole, part) for part in parts]
         agents = list(map(build, tasks, rng.spawn(len(parts))))
         self._members, self.first = list(zip(parts, tasks, agents, strict=True)), agents[0]
 
     def act(self, slot: Slot) -> ComplexArray:
         def own_slot(part: Part, task: Task) -> Slot:
-            channels, energy = slot.channels, slot.energy_left
+            channels, energy, own = slot.channels, slot.energy_left, task.blank_problem
+            if channels is not None and isinstance(own, NetworkProblem):  # it may be this slot's
+                own.set_error_power(self._problem.error_power[np.ix_(part.users, part.users)])
             return slot._replace(
                 channels=None if channels is None else _own_channels(channels, part, task),
                 energy_left=None if energy is None else energy[part.view.senders].copy(),

@@ -113,7 +113,9 @@ class MIMOEnv(Adjustable, gym.Env[Any, Any]):
     def estimated_problem(self) -> Problem:
         """The robust problem on the channel estimate of the coming slot."""
         episode = self._peek()
-        return episode.setup.robust_on(episode.instances[0]).with_gain(episode.estimate[0])
+        problem = episode.setup.robust_problem.with_gain(episode.estimate[0])
+        episode.count_error(problem)
+        return problem
 
     def _peek(self) -> Episode:
         return self.episode or Episode(self.schedule.setup, [generator(0)])

@@ -14,7 +14,7 @@ from mimo_gym.channels.streams import Draws
 from mimo_gym.envs.reports import Report, Reporter
 from mimo_gym.envs.setup import Setup
 from mimo_gym.errors import InfeasibleActionError
-from mimo_gym.problems import Problem
+from mimo_gym.problems import NetworkProblem, Problem
 
 Index = int | slice
 
@@ -26,12 +26,14 @@ class Episode:
         slot: How many steps have been taken.
         gain: The true channel of the coming slot; its env axis is 1 if all envs share it.
         estimate: What an agent with channel knowledge sees of it.
+        error_power: On a data set, the variance `[env, rx, station]` of that estimate's error.
         played: The last covariances, after any scaling for lack of energy.
         report: What arrived in the last step, unless the reports are plain.
     """
 
     played: ComplexArray
     report: Report | None = None
+    error_power: FloatArray | None = None
 
     def __init__(
         self, setup: Setup, generators: Sequence[np.random.Generator], threads: int = 1
@@ -47,7 +49,9 @@ class Episode:
         self._estimation = Draws(keys, streams.ESTIMATION, threads)
         self._process = setup.source.start(self.instances, Draws(keys, streams.FADING, threads))
         self._static = setup.source.static
-        self._stale: deque[ComplexArray] = deque(maxlen=setup.csi_delay + 1)
+        self._stale: deque[tuple[ComplexArray, FloatArray | None]] = deque(
+            maxlen=setup.csi_delay + 1
+        )
         self._look()
 
         groups = setup.feasible.group_count
@@ -74,6 +78,11 @@ class Episode:
     def problem(self, env: int = 0) -> Problem:
         """The problem that pays in the coming slot."""
         return self.setup.problem.with_gain(self.gain[env % len(self.gain)])
+
+    def count_error(self, problem: Problem) -> None:
+        """Give a robust problem the error of the first env's estimate, which varies by entry."""
+        if self.error_power is not None and isinstance(problem, NetworkProblem):
+            problem.set_error_power(self.error_power[0][:, problem.serving])
 
     @property
     def objective(self) -> FloatArray:
@@ -185,12 +194,13 @@ class Episode:
             error = self._estimation.complex(self.gain.shape[1:], 1 - rho**2)
             amplitude, power = self.setup.amplitude, getattr(self._process, "power", None)
             if power is not None:  # each entry of a data set has its own
+                self.error_power = (1 - rho**2) * power
                 amplitude = np.sqrt(power)[..., None, None] * self.setup.problem.live
                 amplitude = amplitude[:, None] if self.setup.problem.has_subcarriers else amplitude
             self.estimate = rho**2 * self.gain + rho * amplitude * error
         if self.setup.csi_delay:  # until there is one that old, the first is shown
-            self._stale.append(self.estimate)
-            self.estimate = self._stale[0]
+            self._stale.append((self.estimate, self.error_power))
+            self.estimate, self.error_power = self._stale[0]
 
     def observation(self, envs: Index) -> dict[str, Array]:
         """New arrays for one env, or for a slice of them."""

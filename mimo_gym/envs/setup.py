@@ -1,7 +1,8 @@
 """From an env's arguments to everything that stays fixed over its episodes."""
 
 import dataclasses
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -42,6 +43,7 @@ class Setup:
     Attributes:
         problem: What pays, with the worst noise within the noise radius.
         robust_problem: What an agent with channel estimates faces: it counts their error too.
+            On a data set that is the usual error, and an episode knows the entry's own.
         bare_problem: The sizes and the utility, and nothing about the channel or the noise.
         feasible: What a slot allows; under average power its budget is the peak.
         amplitude: The root mean square of each entry of the gain; in a data set, the usual one.
@@ -68,40 +70,32 @@ class Setup:
 
     @cached_property
     def networks(self) -> tuple[str, ...] | None:
-        """Names for the channels that episodes may start from, or `None` if they are too many.
+        """Names for the channels that episodes may play, or `None` if they are too many.
 
         Random channels that are new in each episode have none.
         """
         source = self.source
-        if not isinstance(source, Collection) or (self.instance is not None and not source.fresh):
-            lasting = self.instance is not None or isinstance(source, Recorded)
-            return (self.network(self.instance or 0),) if lasting else ()
-        if source.count > MOST_NETWORKS or source.count * self.problem.gain.size > 2**24:
-            return None
-        runs = source.entries.data.runs()
-        return tuple(name for run in runs for name in given.network_names(source.gains(run)[:, 0]))
+        if isinstance(source, Collection) and (self.instance is None or source.fresh):
+            if not self._can_list(source.count):
+                return None
+            runs = source.entries.data.runs()
+            return tuple(n for run in runs for n in given.network_names(source.gains(run)[:, 0]))
+        if self.instance is None and isinstance(source, Fading):
+            return ()
+        slots = len(source.gains) if isinstance(source, Recorded) else 1
+        names = self.networks_played(self.instance or 0)
+        return tuple(itertools.islice(names, slots if self._can_list(slots) else 1))
 
-    def network(self, instance: int) -> str:
-        """A name for an episode's first channels, at any SNR."""
-        source = self.source
-        if isinstance(source, Fading):
-            return f"instance {instance}"
-        gains = (
-            source.gains
-            if isinstance(source, Recorded)
-            else source.gains(source.positions([instance]))[0]
-        )
-        return given.network_names(gains[:1])[0]
+    def _can_list(self, count: int) -> bool:
+        return count <= MOST_NETWORKS and count * self.problem.gain.size <= 2**24
 
-    def robust_on(self, instance: int) -> Problem:
-        """`robust_problem` for one network: a data set's entries differ in their error's power."""
-        source, robust = self.source, self.robust_problem
-        if not isinstance(source, Collection) or source.fresh or self.csi_accuracy == 1:
-            return robust
-        if not isinstance(robust, NetworkProblem):
-            return robust
-        power = source.link_power(source.gains(source.positions([instance])))[0]
-        return robust.with_uncertainty((1 - self.csi_accuracy**2) * power, self.noise_radius)
+    def networks_played(self, instance: int) -> Iterator[str]:
+        """A name for each of the channels in an episode, at any SNR."""
+        if isinstance(self.source, Fading):
+            yield f"instance {instance}"
+            return
+        for gains in self.source.played(instance, self.horizon):
+            yield from given.network_names(gains)
 
 
 def build_setup(family: Family, arguments: dict[str, Any]) -> Setup:

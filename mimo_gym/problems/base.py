@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mimo_gym import _checks
-from mimo_gym._arrays import Array, ComplexArray, FloatArray
+from mimo_gym._arrays import Array, ComplexArray, FloatArray, IntArray
 from mimo_gym.errors import InputError
 from mimo_gym.kernels import rates as kernels
 from mimo_gym.problems import fused, guards
@@ -63,6 +63,18 @@ class Problem(ABC):
     @abstractmethod
     def gradients(self, gain: ComplexArray, q: ComplexArray) -> ComplexArray:
         """The objective's gradients for a batch."""
+
+    @abstractmethod
+    def part(self, group: int) -> Self:
+        """The problem of one transmitter and its receivers, as if no other sent."""
+
+    def narrow_utility(self, kept: IntArray, count: int) -> None:
+        """Go on with some of `count` rates. A user's utility needs all, so a sum replaces it."""
+        if self._weights is not None:  # these may all be 0, which `set_utility` refuses
+            self._weights = self._factors = self._weights[kept]
+            self.utility = WeightedSum(self._weights)
+        elif self.own_utility and len(kept) < count:
+            self.set_utility(WeightedSum())
 
     def measure(
         self, rates: FloatArray, objective: FloatArray, errors: FloatArray

@@ -1,5 +1,6 @@
 """The MIMO multiple-access channel."""
 
+import copy
 from collections.abc import Callable
 from typing import Self
 
@@ -57,6 +58,18 @@ class MACProblem(Problem):
     def with_antennas(self, gain: ComplexArray, tx: Array, rx: Array) -> Self:
         other = super().with_antennas(gain, tx, rx)
         other.choose_kernels()
+        return other
+
+    def part(self, group: int) -> Self:
+        m = self.feasible.antennas[group]
+        other = copy.copy(self)
+        other.feasible = FeasibleSet((m,), (0,))
+        other = other.with_antennas(
+            self.gain[group : group + 1, :, :m], np.array([m]), np.array(self.rx_antennas)
+        )
+        if self.concave:  # one user's rate is the sum rate
+            other.decoding = "sic"
+        other.narrow_utility(np.array([group % self.rate_count]), self.rate_count)
         return other
 
     def choose_kernels(self) -> None:

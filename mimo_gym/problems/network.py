@@ -70,10 +70,14 @@ class NetworkProblem(Problem):
         self.large = max(n, m) > _LARGE
         self.set_utility(SmallestRate())
 
+    def set_error_power(self, power: FloatArray) -> None:
+        """Count this `error_power`."""
+        self.error_power = np.array(power, order="C")
+        self._error = self.error_power if self.error_power.any() else None
+
     def set_uncertainty(self, error: FloatArray, radius: float) -> None:
         """Count the power `error[rx, station]`, and the worst noise within `radius`."""
-        self.error_power = np.ascontiguousarray(error[:, self.serving])
-        self._error = self.error_power if self.error_power.any() else None
+        self.set_error_power(error[:, self.serving])
         self.noise = self._nominal_noise + radius * np.eye(self.gain.shape[-2])
         self.noise_floor = float(np.linalg.eigvalsh(self.noise).min())
         self.check_power(self.link_power(self.gain))
@@ -89,6 +93,23 @@ class NetworkProblem(Problem):
         other.large = max(gain.shape[-2:]) > _LARGE
         if other.rx_antennas != self.rx_antennas:
             other.noise = self.noise_floor * _noise(None, other.rx_antennas)
+        return other
+
+    def part(self, group: int) -> Self:
+        users = np.flatnonzero(self.serving == group)
+        rx, tx = np.take(self.rx_antennas, users), np.take(self.station_antennas, [group])
+        n = rx.max()
+        other = copy.copy(self)
+        other.serving, other._row_length = np.zeros_like(users), 2 + len(users)  # noqa: SLF001
+        other.feasible = FeasibleSet(
+            (int(tx[0]),) * len(users), (0,) * len(users), self.feasible.subcarriers
+        )
+        other = other.with_antennas(self.gain[..., users, group : group + 1, :n, : tx[0]], tx, rx)
+        other.noise = np.ascontiguousarray(self.noise[users, :n, :n])
+        other._nominal_noise = self._nominal_noise[users, :n, :n]  # noqa: SLF001
+        other.noise_floor = float(np.linalg.eigvalsh(other.noise).min())
+        other.set_error_power(self.error_power[np.ix_(users, users)])
+        other.narrow_utility(users, self.rate_count)
         return other
 
     def nominal(self) -> Self:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from mimo_gym import _checks
 from mimo_gym.bench import team
-from mimo_gym.bench.agent import Task
+from mimo_gym.bench.agent import Task, describe
 
 if TYPE_CHECKING:
     from mimo_gym.envs.multiagent import MIMOParallelEnv
@@ -18,4 +18,4 @@ def local_task(env: "MIMOParallelEnv", agent: str) -> Task:
     """
     parallel = env.unwrapped
     part = parallel.transmitters[_checks.choice("agent", agent, parallel.transmitters)]
-    return team.local_task(parallel.single.setup, part)
+    return team.local_task(describe(parallel.single.setup, "bandit"), part)

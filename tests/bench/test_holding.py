@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from mimo_gym import Agent, Feedback, FunctionView, Slot, evaluate
+from mimo_gym.rl import as_agent
 
 LATE = {"report_delay": 2, "report_loss": 0.3}
 
@@ -87,3 +88,48 @@ def test_the_tuples_keep_their_positions_and_copies_keep_the_rest():
     feedback = Feedback(1.0, np.ones(2))._replace(step=4, missing=True)
     for other in (pickle.loads(pickle.dumps(feedback)), copy.deepcopy(feedback)):
         assert (other.step, other.missing) == (4, True)
+
+
+SEEN = {"users": 1, "tx_antennas": 2, "rx_antennas": 1, "fading": "iid", "feedback": "csi"}
+
+
+def matched_beam(h):
+    h = h.ravel()
+    return np.outer(h.conj(), h)[None] / np.vdot(h, h).real
+
+
+class Matched(Agent):
+    feedback = "csi"
+
+    def act(self, slot):
+        return matched_beam(slot.channels)
+
+    def observe(self, feedback):
+        assert np.isfinite(feedback.reward)
+        assert feedback.step >= 1
+
+    def recommend(self):
+        return self.task.feasible.isotropic()
+
+
+def matched_function(f, rng):
+    while f.remaining:
+        f(matched_beam(f.slot.channels))
+
+
+matched_function.feedback = "csi"
+
+
+def matched_policy():
+    twin = gym.make("mimo_gym/MACThroughputBox-v1", **SEEN)
+    encode = twin.unwrapped.encode
+    return as_agent(lambda seen: encode(matched_beam(seen[2:6].astype(float).view(complex))), twin)
+
+
+@pytest.mark.parametrize("late", [{"report_delay": 4}, {"report_loss": 0.7}, {"report_loss": 1}])
+@pytest.mark.parametrize("distributed", [False, True])
+def test_an_agent_that_sees_a_changing_channel_acts_in_every_slot(late, distributed):
+    env = gym.make("mimo_gym/MACThroughput-v1", horizon=40, **SEEN, **late)
+    for agent in (Matched, matched_function) + (() if distributed else (matched_policy(),)):
+        run = evaluate(env, agent, distributed=distributed)
+        assert abs(run.gap).max() < 1e-4

@@ -71,3 +71,47 @@ def test_independent_users_learn_in_a_suite_and_their_task_is_another(tmp_path):
         direct.gap, abs=1e-8
     )
     assert direct.gap[-1] < 0.01
+
+
+NOISE = [[[4, 1j], [-1j, 0.3]], [[0.2, 0.1], [0.1, 9]]]
+
+
+@pytest.mark.parametrize(
+    ("kind", "agent", "arguments"),
+    [
+        ("ibc-sum", "wmmse", {"rx_antennas": 1, "weights": [10, 1]}),
+        ("ibc-sum", "wmmse", {"noise_covariance": NOISE, "weights": [0, 1]}),
+        ("ibc", "mm", {"noise_covariance": NOISE, "noise_radius": 3}),
+        ("ibc", "mm", {"csi_accuracy": 0.8, "snr_db": [[10], [25]]}),
+    ],
+)
+def test_a_lone_station_has_the_whole_task(kind, agent, arguments):
+    def task(distributed):
+        def look(f, rng):
+            found.append(f.task.problem(f.slot.channels))
+
+        look.feedback, found = "csi", []
+        mimo_gym.evaluate(env, look, distributed=distributed)
+        return found[0]
+
+    env = gym.make(env_id(kind), users=2, stations=1, feedback="csi", horizon=2, **arguments)
+    q = env.action_space.sample()
+    assert task(True).objective(q) == task(False).objective(q)
+    whole, apart = (mimo_gym.evaluate(env, agent, distributed=d).gap[-1] for d in (False, True))
+    assert apart == pytest.approx(whole, abs=0.02)
+
+
+def test_a_transmitter_has_its_own_receivers_weight_noise_and_error():
+    sizes = {"links": 2, "tx_antennas": [2, 3], "rx_antennas": 2, "snr_db": [[10, 0], [5, 20]]}
+    own = {"weights": [0, 3], "noise_covariance": NOISE, "noise_radius": 0.5, "csi_accuracy": 0.9}
+    env = gym.make(env_id("ic-sum"), feedback="csi", horizon=1, **sizes, **own)
+
+    def look(f, rng):
+        found.append(f.task.problem(f.slot.channels))
+
+    look.feedback, found = "csi", []
+    mimo_gym.evaluate(env, look, distributed=True)
+    assert [problem.weights.tolist() for problem in found] == [[0], [3]]
+    np.testing.assert_allclose([p.noise[0] for p in found], NOISE + 0.5 * np.eye(2))
+    np.testing.assert_allclose([p.error_power.item() for p in found], [1.9, 19])
+    assert np.isfinite(mimo_gym.evaluate(env, "wmmse", distributed=True).gap[-1])

@@ -91,7 +91,7 @@ def _look(
 
 
 def _description(task: SuiteTask, feedback: str) -> Task:
-    return describe(task.env(task.instances[0], feedback).setup, feedback, task.instances[0])
+    return describe(task.env(task.instances[0], feedback).setup, feedback)
 
 
 def _try_params(cls: type, name: str, params: Mapping[str, Any], task: SuiteTask) -> None:

@@ -1,6 +1,7 @@
 """Reading suite files. Every mistake is found here, before anything runs."""
 
 import unicodedata
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -12,14 +13,21 @@ from mimo_gym import _checks
 from mimo_gym.bench.problem_source import ProblemSource
 from mimo_gym.bench.reference import check_horizon
 from mimo_gym.bench.registry import default_name
-from mimo_gym.bench.suites.model import Suite, SuiteAgent, SuiteTask, pick_tasks
+from mimo_gym.bench.suites.model import (
+    Suite,
+    SuiteAgent,
+    SuiteTask,
+    is_iid,
+    pick_tasks,
+    share_entries,
+)
 from mimo_gym.bench.suites.toml import read_toml
 from mimo_gym.channels.data import Channels
 from mimo_gym.channels.files.loading import load_channels
 from mimo_gym.channels.trace import check_entry, is_data_set
 from mimo_gym.envs.arguments import Arguments
 from mimo_gym.envs.setup import FEEDBACK
-from mimo_gym.errors import InputError
+from mimo_gym.errors import InputError, MimoGymWarning
 
 FORMAT = 1
 SHIPPED = Path(__file__).parent / "shipped"
@@ -173,7 +181,7 @@ def _task(table: dict[str, Any], known: list[str], folder: Path) -> SuiteTask:
         id=check_name("id", table["id"]),
         source=ProblemSource.locate(table["problem"], folder),
         arguments=arguments,
-        instances=_instances(table.get("instances"), entries),
+        instances=_instances(table.get("instances"), entries, is_iid(arguments)),
         seeds=_numbers("seeds", table.get("seeds", 1), 0),
         feedback=_feedback(table.get("feedback", "csi")),
         agents=agents,
@@ -182,6 +190,14 @@ def _task(table: dict[str, Any], known: list[str], folder: Path) -> SuiteTask:
     )
     _ = task.digest  # makes the env, which checks its arguments
     check_horizon(task.record["horizon"], task.record["static"])
+    if share_entries(task.record, task.instances):
+        warnings.warn(
+            f"the instances of task {task.id!r} share entries, so its boards have no intervals: "
+            f"each run plays the {task.record['horizon']:,} entries from its instance on, of "
+            f"{entries:,}. Choose fewer instances, instances further apart, or a shorter horizon",
+            MimoGymWarning,
+            stacklevel=1,
+        )
     return task
 
 
@@ -204,13 +220,18 @@ def _channels(entry: object, folder: Path) -> Channels:
     return parts[_checks.choice("part", "test" if part is None else part, parts)]
 
 
-def _instances(value: object, entries: int | None) -> tuple[int, ...]:
-    """Random networks count from 1000, and the `entries` of a data set from 0."""
+def _instances(value: object, entries: int | None, walking: bool) -> tuple[int, ...]:
+    """Random networks count from 1000, and the `entries` of a data set from 0.
+
+    Runs that are `walking` through the entries start as far apart as they can.
+    """
     if entries is None:
         return _numbers("instances", 5 if value is None else value, FIRST_INSTANCE)
-    count = {None: min(entries, 5), "all": entries}
-    numbers = _numbers("instances", count[value] if value in (None, "all") else value, 0)
+    count = min(entries, 5) if value is None else entries if value == "all" else value
+    numbers = _numbers("instances", count, 0)
     check_entry(max(numbers), entries)
+    if walking and not isinstance(value, list):
+        return tuple(number * entries // len(numbers) for number in numbers)
     return numbers
 
 

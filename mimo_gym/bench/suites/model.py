@@ -2,6 +2,7 @@
 
 import fnmatch
 import hashlib
+import itertools
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -23,6 +24,21 @@ from mimo_gym.problems.guards import utility_digest
 def digest(*parts: object) -> str:
     """A hash of plain values, whatever the order of their keys."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def is_iid(arguments: Mapping[str, Any]) -> bool:
+    """Whether each slot has a new channel. On a data set, that is the next entry."""
+    return arguments.get("fading") in ("iid", 0)
+
+
+def share_entries(record: Mapping[str, Any], instances: Sequence[int]) -> bool:
+    """Whether two instances of a task play the same entry of a data set."""
+    arguments, starts = record["arguments"], sorted(instances)
+    if "channels" not in arguments or not is_iid(arguments) or len(starts) < 2:
+        return False
+    if record["entries"]:  # after the last entry comes the first
+        starts.append(starts[0] + record["entries"])
+    return any(b - a < record["horizon"] for a, b in itertools.pairwise(starts))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +83,7 @@ class SuiteTask:
     def for_worker(self, instance: int) -> "SuiteTask":
         """The task, with no more of a data set than this instance plays."""
         data = self._data_set
-        if data is None or self.arguments.get("fading") in ("iid", 0):
+        if data is None or is_iid(self.arguments):
             return self
         arguments = {**self.arguments, "channels": data.holding([instance])}
         return replace(self, arguments=arguments, instances=(instance,))
@@ -79,7 +95,7 @@ class SuiteTask:
         arguments = dict(self.arguments) | ({"distributed": True} if self.distributed else {})
         data = self._data_set
         if data is not None:
-            played = None if arguments.get("fading") in ("iid", 0) else self.instances
+            played = None if is_iid(arguments) else self.instances
             arguments["channels"] = f"sha256:{data.digest(played)}"
         elif isinstance(setup.source, Recorded):
             gains = setup.source.gains
@@ -95,6 +111,7 @@ class SuiteTask:
             "horizon": setup.horizon,
             "dimension": setup.feasible.dimension,
             "static": setup.source.static,
+            "entries": None if data is None else data.shape[0],
         }
 
     @cached_property

@@ -1,11 +1,13 @@
 """A data set as the source of an env's channels."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from mimo_gym._arrays import Array, ComplexArray, FloatArray, IntArray
+from mimo_gym.channels.data import AT_ONCE
 from mimo_gym.channels.streams import Draws
 from mimo_gym.channels.trace import Entries
 
@@ -38,11 +40,25 @@ class Collection:
         """`[entry, time, ...]`, SNR included."""
         return np.ascontiguousarray(self.entries.read(positions) * self.factor)
 
-    def positions(self, instances: Sequence[int], slot: int = 0) -> IntArray:
+    def positions(self, instances: Sequence[int], slot: int | IntArray = 0) -> IntArray:
         """The entry of each env: in order from a given one, and otherwise at random."""
-        numbers, steps = np.array(instances, np.uint64), np.full(1, slot * self.fresh, np.uint64)
+        numbers, steps = (
+            np.array(instances, np.uint64),
+            np.array(slot * self.fresh, np.uint64, ndmin=1),
+        )
         chosen = np.where(numbers < _DRAWN, numbers + steps, _mixed(numbers, steps))
         return (chosen % np.uint64(self.count)).astype(np.int64)
+
+    def played(self, instance: int, horizon: int) -> Iterator[ComplexArray]:
+        """The gains of an episode, some slots at a time."""
+        if not self.fresh:
+            yield self.gains(self.positions([instance]))[0, :horizon]
+            return
+        slots = min(horizon, self.count) if instance < _DRAWN else horizon
+        step = max(AT_ONCE // math.prod(self.entries.shape), 1)
+        for start in range(0, slots, step):
+            positions = self.positions([instance], np.arange(start, min(start + step, slots)))
+            yield self.gains(positions)[:, 0]
 
     def start(self, instances: Sequence[int], draws: Draws) -> "_Playing":
         return _Playing(self, instances[:1] if len(set(instances)) == 1 else instances)

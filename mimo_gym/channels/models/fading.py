@@ -1,6 +1,6 @@
 """How the channels of a batch of envs move from slot to slot."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from mimo_gym import _checks
 from mimo_gym._arrays import ComplexArray, FloatArray, complex_normal
+from mimo_gym.channels.data import AT_ONCE
 from mimo_gym.channels.models.spatial import ChannelModel
 from mimo_gym.channels.streams import INSTANCE, Draws
 from mimo_gym.errors import InputError
@@ -34,6 +35,11 @@ class Recorded:
 
     def start(self, instances: Sequence[int], draws: Draws) -> Process:
         return _Playback(self.gains)
+
+    def played(self, instance: int, horizon: int) -> Iterator[ComplexArray]:
+        """The gains of an episode, some slots at a time."""
+        gains, step = self.gains[:horizon], max(AT_ONCE // self.gains[0].size, 1)
+        return (gains[start : start + step] for start in range(0, len(gains), step))
 
 
 class _Playback:
