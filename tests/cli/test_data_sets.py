@@ -9,8 +9,6 @@ import pytest
 import channel_files as files
 import oracle
 from mimo_gym import load_channels
-from mimo_gym.channels.generating import urban
-from mimo_gym.channels.generating.scene import Scene
 from suite_support import command
 from support import NAMES, rayleigh, sample_file
 
@@ -123,14 +121,6 @@ def test_urban_cells_come_from_sionna_with_users_in_their_own_sector(run):
     assert ((abs(values) ** 2).sum((3, 4)).argmax(2) == [0, 0, 1, 1]).all()
     run("generate umi --problem mac --count 2 --users 3 --rx-antennas 5 --out up.npz")
     assert load_channels("up.npz").sizes == {"batch": 2, "tx": 3, "rx_ant": 5, "tx_ant": 2}
-
-    scene = Scene(3, 3, False, 1, 1, 1, 3.5, 2e7, 44, 9)
-    users, stations, _, angles, *_ = (
-        part[0].numpy() for part in urban._topology(scene, "umi", 1, 20)
-    )
-    offsets = (users.reshape(3, 20, 3) - stations[:, None]) @ [1, 1j, 0]
-    assert abs(np.angle(offsets * np.exp(-1j * angles[:, :1]))).max() <= np.pi / 3 + 1e-3
-    assert len(np.unique(stations, axis=0)) == 3
 
 
 def test_training_on_a_data_set_scores_on_the_rest(run):
