@@ -64,7 +64,8 @@ def leaders(results: Results) -> Table:
     rows, feedback = [], "csi" if results.manifest.suite == "csi" else "bandit"
     for problem in boards.tasks_by_problem(results):
         board = boards.problem_boards(results, problem)[0]
-        first = [board.row(name) for name in board.groups.get(feedback, [])[:3]]
+        names = [name for name in board.groups.get(feedback, []) if not board.skipped(name)]
+        first = [board.row(name) for name in names[:3]]
         column = "Speed" if board.speed else "Final gap"
         cells = [f"{row['Agent']} ({row[column]})" for row in first]
         rows.append([problem, *cells, *[""] * (3 - len(cells))])
@@ -102,12 +103,7 @@ def details(results: Results) -> Iterator[str]:
     manifest = results.manifest
     yield f"### {markdown_text(manifest.suite)}, version {manifest.version}\n"
     for problem, tasks in boards.tasks_by_problem(results).items():
-        # The largest set of tasks that holds each agent; the others are in the full report.
-        seen, chosen = set[str](), []
-        for board in boards.problem_boards(results, problem):
-            if set(board.agents) - seen:
-                chosen.append(board)
-                seen.update(board.agents)
+        chosen = boards.problem_boards(results, problem)
         named = SHOWN["bandit"] * (manifest.suite == "bandit")
         chosen += [boards.task_board(results, task) for task in tasks if task.id in named]
         tables = list({board.title: board.leaderboard() for board in chosen}.values())

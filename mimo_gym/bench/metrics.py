@@ -145,21 +145,28 @@ def win_probability(
     return Estimate(chance, np.asarray(low), np.asarray(high))
 
 
-def queries_to(steps: FloatArray, gaps: FloatArray, target: float, lasting: bool) -> FloatArray:
-    """The first of `steps` whose gap, on the last axis, is at most `target`; or infinity.
+def lasting_gaps(gaps: FloatArray) -> FloatArray:
+    """At each checkpoint on the last axis, the highest gap from there on."""
+    return np.maximum.accumulate(gaps[..., ::-1], -1)[..., ::-1]
 
-    With `lasting`, every later gap must be too: under fading an early gap rests on a few slots,
-    and may be low by luck.
+
+def queries_to(steps: FloatArray, gaps: FloatArray, target: float) -> FloatArray:
+    """The first of `steps` from which the gap stays at most `target`; or infinity.
+
+    A first crossing would reward guessing, since a lucky gap would count for ever.
     """
-    reached = gaps <= target
-    if lasting:
-        reached = np.logical_and.accumulate(reached[..., ::-1], -1)[..., ::-1]
-    return np.asarray(np.where(reached, steps, np.inf).min(-1))
+    return np.asarray(np.where(lasting_gaps(gaps) <= target, steps, np.inf).min(-1))
 
 
-def speed(queries: FloatArray, budget: int) -> FloatArray:
-    """The area under the share of targets reached, against log(queries), from `[target, ...]`.
+def targets_met(gaps: FloatArray) -> FloatArray:
+    """The share of `TARGETS` that each gap meets."""
+    return np.asarray((gaps[..., None] <= TARGETS).mean(-1))
 
-    The axis runs from 1 to twice the budget, so that a target counts even at the last query.
+
+def speed(steps: FloatArray, gaps: FloatArray, budget: int) -> FloatArray:
+    """The mean of `targets_met` over log(queries). Each gap stands until the next checkpoint.
+
+    The axis runs from 1 to twice the budget, so that the last recommendation counts too.
     """
-    return np.asarray(np.maximum(1 - np.log(queries) / np.log(2 * budget), 0).mean(0))
+    stands = np.diff(np.log(steps), append=np.log(2 * budget))
+    return np.asarray(targets_met(gaps) @ stands / np.log(2 * budget))

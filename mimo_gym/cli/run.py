@@ -175,7 +175,7 @@ def track(results: Iterable[Any], label: str, total: int) -> Iterator[Any]:
 
 
 def _publish(suites: Sequence["Results"], store: "Store") -> None:
-    from mimo_gym.bench.report import boards
+    from mimo_gym.bench.report import boards, listings
     from mimo_gym.bench.report.page import write_page
     from mimo_gym.bench.report.sheets import write_sheets
 
@@ -184,7 +184,7 @@ def _publish(suites: Sequence["Results"], store: "Store") -> None:
             overall = [b for b in boards.problem_boards(results, problem) if len(b.tasks) > 1]
             for board in [*(boards.task_board(results, task) for task in tasks), *overall]:
                 print_table(board.leaderboard())
-        if beaten := Counter(row[1] for row in boards.beaten_references(results).rows):
+        if beaten := Counter(row[1] for row in listings.beaten_references(results).rows):
             counts = ", ".join(f"{name} {count}" for name, count in beaten.items())
             output.print(f"Runs that beat the best known value: {counts}.", soft_wrap=True)
         _print_faults(results)
@@ -192,8 +192,10 @@ def _publish(suites: Sequence["Results"], store: "Store") -> None:
         write_sheets(suites, staging)
         write_page(suites, staging)
     page, sheet = store.folder / "report.html", store.folder / "results.csv"
-    output.print("Gap: 1 is equal power, 0 the reference. 'To X': median queries to a gap of X.")
-    output.print("Speed: how soon 15 target gaps are reached, from 0 (never) to 100 (at once).")
+    output.print("Gap: 1 is equal power, 0 the reference. 'To X': queries until it stays below X.")
+    output.print(
+        "Speed: how soon 15 target gaps are met and kept, from 0 (never) to 100 (at once)."
+    )
     output.print(f"Wrote {page} and {sheet}", soft_wrap=True)
 
 

@@ -67,14 +67,18 @@ def export(
     folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Result folders.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Gets a folder for each suite.")],
 ) -> None:
-    """Write the runs in IOHprofiler's format, for IOHanalyzer and IOHinspector."""
+    """Write the runs on static tasks in IOHprofiler's format, for IOHanalyzer and IOHinspector."""
     from mimo_gym._folder import OutputFolder
-    from mimo_gym.bench.report.iohprofiler import write_iohprofiler
+    from mimo_gym.bench.report.iohprofiler import omissions, write_iohprofiler
     from mimo_gym.bench.report.results import read_results
 
     suites, target = read_results(folders), OutputFolder(out, lambda file: False)
     if missing := sum(sum(results.unfinished().values()) for results in suites):
         errors.print(f"warning: {missing:,} runs are missing, and their tasks are left out.")
+    for line in (line for results in suites for line in omissions(results)):
+        errors.print(line)
+    if not any(task.static for results in suites for task in results.tasks):
+        raise InputError("there is no finished static task to export. results.csv has every run")
     with target.claimed([]), target.publishing() as staging:
         count = sum(write_iohprofiler(results, staging) for results in suites)
     output.print(f"Wrote {count:,} pairs of an agent and a task to {out}", soft_wrap=True)

@@ -48,8 +48,9 @@ def test_a_clean_sweep_is_no_certainty_and_rounding_is_no_win():
     assert metrics.win_probability(gaps, [gaps[0] + 1e-6]).value == 0.5
 
 
-def test_speed_is_the_area_under_the_runtime_curve():
-    assert metrics.speed(np.array([1, 10, np.inf]), 50) == pytest.approx((1 + 0.5 + 0) / 3)
+def test_speed_is_the_area_under_the_share_of_targets_met():
+    steps, gaps = np.array([1, 10]), np.array([[0, 0], [1, 0], [0, 1], [1, 1], [0.5, 0.5]])
+    assert metrics.speed(steps, gaps, 50) == pytest.approx([1, 0.5, 0.5, 0, 1 / 15])
 
 
 def test_differences_between_tasks_are_not_sampling_error():
@@ -86,8 +87,7 @@ def test_win_probability_is_paired_and_weighs_tasks_equally():
 
 def test_queries_to_a_target():
     steps, gaps = np.array([1, 10, 100]), np.array([[0.1, 0.5, 0.05], [1, 0.05, 0.2], [1, 1, 1]])
-    assert metrics.queries_to(steps, gaps, 0.1, lasting=False).tolist() == [1, 10, np.inf]
-    assert metrics.queries_to(steps, gaps, 0.1, lasting=True).tolist() == [100, np.inf, np.inf]
+    assert metrics.queries_to(steps, gaps, 0.1).tolist() == [100, np.inf, np.inf]
 
 
 def test_the_margin_of_a_mean_is_students():

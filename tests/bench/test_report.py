@@ -14,14 +14,14 @@ import pytest
 
 from mimo_gym import InputError, _style
 from mimo_gym.bench.registry import installed_agents
-from mimo_gym.bench.report import boards, plots
+from mimo_gym.bench.report import boards, listings, plots
 from mimo_gym.bench.report.latex import latex_of
 from mimo_gym.bench.report.page import write_page
 from mimo_gym.bench.report.results import read_results
 from mimo_gym.bench.report.sheets import write_sheets
 from mimo_gym.bench.report.table import Table
 from mimo_gym.bench.store import AgentEntry, Failure, Manifest, Record, Store, TaskEntry, slug
-from suite_support import command
+from suite_support import FADING_TASK, SUITE, command, plan_of, play, write
 from support import ROOT
 
 HOSTILE = r"=<script>$\frac&%|_../x"
@@ -75,17 +75,17 @@ def test_a_leaderboard_by_hand(tmp_path):
     }
     (results,) = read_results([folder_of(tmp_path, gaps)])
     (board,) = boards.problem_boards(results, "mac")
-    assert board.groups == {"bandit": ["flaky", "steady"], "csi": ["mm"]}
+    assert board.groups == {"bandit": ["steady", "flaky"], "csi": ["mm"]}
     rows = rows_of(board)
     expected = {"Final gap": "0.0700", "Regret": "3.5", "To 0.1": "100 (75%)", "To 0.01": "- (25%)"}
     assert rows["steady"].items() >= (expected | {"ms/step": "5.0", "Bytes/step": "4"}).items()
     assert (rows["flaky"]["Final gap"], rows["flaky"]["Failed"]) == ("failed", "2/4")
     assert rows["mm"]["Beat ref."] == "1"
-    assert [row[:3] for row in boards.beaten_references(results).rows] == [["t", "mm", "0"]]
+    assert [row[:3] for row in listings.beaten_references(results).rows] == [["t", "mm", "0"]]
     (comparison,) = board.comparisons()
     assert next(comparison.rows)[1].startswith("0.50")
 
-    (panel,) = plots.runtime_ecdfs(results).axes
+    (panel,) = plots.targets_met(results).axes
     assert panel.lines[1].get_ydata().tolist() == [0, 0.5, 0.5]
 
 
@@ -96,9 +96,13 @@ def test_agents_are_compared_only_on_tasks_that_all_have_finished(tmp_path):
         "halted": {"easy": [0.3] * 4, "hard": [0.0] * 3},
     }
     (results,) = read_results([folder_of(tmp_path, gaps)])
-    both, easy = boards.problem_boards(results, "mac")
-    assert list(rows_of(both)) == ["all"]
-    assert list(rows_of(easy)) == ["all", "picky", "halted"]
+    (both,) = map(rows_of, boards.problem_boards(results, "mac"))
+    assert {name: (row["Final gap"], row["Not played"]) for name, row in both.items()} == {
+        "all": ("0.500", "0"),
+        "picky": ("-", "1/2 tasks"),
+        "halted": ("-", "1/2 tasks"),
+    }
+    assert list(rows_of(boards.task_board(results, results.tasks[0]))) == ["all", "picky", "halted"]
     assert results.unfinished() == {("hard", "halted"): 1}
 
 
@@ -193,7 +197,7 @@ def test_a_pooled_board_shows_what_its_mean_hides(tmp_path):
         "hard: failed",
         "4/20",
     )
-    (panel,) = plots.runtime_ecdfs(results).axes
+    (panel,) = plots.targets_met(results).axes
     assert panel.collections[0].get_offsets()[:, 0].tolist() == [100]
 
 
@@ -237,13 +241,25 @@ def test_the_export_holds_every_run_and_spares_other_files(tmp_path, capsys):
     folder = folder_of(tmp_path / "in", {HOSTILE: {"t": [0.5, 0.25, -0.125, None]}})
     for _ in range(2):
         assert command("export", folder, "--out", tmp_path / "out") == 0
+    assert "In 3 of 4 runs the gap fell and rose again" in capsys.readouterr().err
     (file,) = (tmp_path / "out").glob("made-up/*/IOHprofiler_f1_t.json")
     about = json.loads(file.read_text())
     (scenario,) = about["scenarios"]
     assert about["algorithm"]["name"] == HOSTILE
-    assert [run["best"]["y"] for run in scenario["runs"]] == [0.5, 0.25, -1.25, 1e9]
+    assert [run["best"]["y"] for run in scenario["runs"]] == [0.5, 0.25, -0.125, 1e9]
     lines = (file.parent / scenario["path"]).read_text().splitlines()
-    assert lines[:5] == ["evaluations raw_y", "1 1", "10 5.0", "100 0.5", "evaluations raw_y"]
+    assert lines[:5] == ["evaluations raw_y", "1 5.0", "10 5.0", "100 0.5", "evaluations raw_y"]
     file.write_text("mine")
     assert command("export", folder, "--out", tmp_path / "out") == 2
     assert file.read_text() == "mine"
+
+
+def test_the_export_leaves_out_a_changing_channel(tmp_path, capsys):
+    play(plan_of(write(tmp_path / "s.toml", SUITE + FADING_TASK)), tmp_path / "both")
+    assert command("export", tmp_path / "both", "--out", tmp_path / "out") == 0
+    assert "Left out fading" in capsys.readouterr().err
+    assert {file.name for file in tmp_path.glob("out/*/*/*.json")} == {"IOHprofiler_f1_static.json"}
+
+    play(plan_of(tmp_path / "s.toml", tasks=["fading"]), tmp_path / "one")
+    assert command("export", tmp_path / "one", "--out", tmp_path / "none") == 2
+    assert not (tmp_path / "none").exists()

@@ -1,4 +1,4 @@
-"""Leaderboards and the other tables of a report."""
+"""Leaderboards: the agents on some tasks, ranked."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -21,42 +21,67 @@ BEATEN = -metrics.TIE
 
 @dataclass(frozen=True, eq=False)
 class Board:
-    """Some tasks of one problem, and the agents that have finished all of them."""
+    """Some tasks of one problem, and the agents that have finished any of them.
+
+    An agent is judged on every task that some agent with its feedback has finished. A task that it
+    has not finished counts as failed, so that leaving one out never helps.
+    """
 
     title: str
     tasks: Sequence[TaskEntry]
     results: Results
 
+    @cached_property
+    def agents(self) -> list[str]:
+        cells = self.results.cells
+        return [n for n in self.results.agents if any((t.id, n) in cells for t in self.tasks)]
+
+    def _feedback(self, agent: str) -> str:
+        return self.results.agents[agent].feedback
+
+    @cached_property
+    def _contested(self) -> dict[str, list[TaskEntry]]:
+        """The tasks of each kind of feedback."""
+        played = {(id_, self._feedback(name)) for id_, name in self.results.cells}
+        return {kind: [t for t in self.tasks if (t.id, kind) in played] for kind in FEEDBACK}
+
     def cells(self, agent: str) -> list[Cell]:
-        return [self.results.cells[task.id, agent] for task in self.tasks]
+        tasks, cells = self._contested[self._feedback(agent)], self.results.cells
+        return [cells.get((task.id, agent)) or Cell.forfeited(task) for task in tasks]
+
+    def skipped(self, agent: str) -> list[str]:
+        """The ids of the tasks that it forfeits."""
+        tasks = self._contested[self._feedback(agent)]
+        return [task.id for task in tasks if (task.id, agent) not in self.results.cells]
 
     def final_gaps(self, agent: str) -> list[FloatArray]:
         return [cell.gaps[..., -1] for cell in self.cells(agent)]
 
-    @cached_property
-    def instances(self) -> metrics.Instances:
+    def _instances(self, agent: str) -> metrics.Instances:
         """Tasks with one source of channels share their networks, and so their luck."""
-        return [[(str(t.arguments.get("channels")), i) for i in t.instances] for t in self.tasks]
+        tasks = self._contested[self._feedback(agent)]
+        return [[(str(t.arguments.get("channels")), i) for i in t.instances] for t in tasks]
 
     @cached_property
-    def agents(self) -> list[str]:
-        return self.results.agents_on(self.tasks)
+    def _has_intervals(self) -> bool:
+        several = any(len(task.instances) * len(task.seeds) > 1 for task in self.tasks)
+        return several and all(task.independent for task in self.tasks)
 
     @cached_property
     def gap(self) -> dict[str, metrics.Estimate]:
         """Each agent's final gap."""
         return {
-            name: metrics.aggregate(self.final_gaps(name), instances=self.instances)
+            name: metrics.aggregate(self.final_gaps(name), instances=self._instances(name))
             for name in self.agents
         }
 
     @cached_property
     def speed(self) -> dict[str, tuple[float, float]]:
-        """On static tasks, how soon each agent reaches the targets, from 0 to 100, and a margin."""
+        """On static tasks, how soon each agent meets the targets, from 0 to 100, and a margin."""
 
         def of(name: str) -> tuple[float, float]:
-            each = [metrics.speed(c.queries_to_targets, c.task.horizon) for c in self.cells(name)]
-            return metrics.mean_and_margin([100 * scores for scores in each], self.instances)
+            each = [100 * metrics.speed(c.steps, c.gaps, c.task.horizon) for c in self.cells(name)]
+            return metrics.mean_and_margin(each, self._instances(name))
 
         return {name: of(name) for name in self.agents if all(t.static for t in self.tasks)}
 
@@ -64,19 +89,23 @@ class Board:
     def groups(self) -> dict[str, list[str]]:
         """The agents for each kind of feedback, best first."""
 
-        def rank(name: str) -> tuple[float, float, int, float, str]:
-            """By speed if there is one. What prints the same is ordered by the next figure."""
-            speed, gap = self.speed.get(name, [0])[0], float(self.gap[name].value)
-            return -round(speed, 1), round(gap, 4), self.failures(name), self.regret(name), name
+        def rank(name: str) -> tuple[int, float, float, float, str]:
+            """Failures come first, since the interquartile mean would trim them for free.
 
-        ranked, agents = sorted(self.agents, key=rank), self.results.agents
-        groups = {kind: [n for n in ranked if agents[n].feedback == kind] for kind in FEEDBACK}
+            Then speed, if there is one. What prints the same is ordered by the next figure.
+            """
+            speed, gap = self.speed.get(name, [0])[0], float(self.gap[name].value)
+            return self.failures(name), -round(speed, 1), round(gap, 4), self.regret(name), name
+
+        ranked = sorted(self.agents, key=rank)
+        groups = {kind: [n for n in ranked if self._feedback(n) == kind] for kind in FEEDBACK}
         return {kind: names for kind, names in groups.items() if names}
 
     def leaderboard(self) -> Table:
         """A row for each agent. Agents with the same feedback are ranked together."""
         rows = [[self.row(name) for name in names] for names in self.groups.values()]
-        usual = {"Trained on": "0", "Beat ref.": "0"} | ({} if self.tasks[1:] else {"Failed": "0"})
+        usual = {"Trained on": "0", "Beat ref.": "0", "Not played": "0"}
+        usual |= {} if self.tasks[1:] else {"Failed": "0"}
         header = [
             column
             for column in rows[0][0]
@@ -86,6 +115,15 @@ class Board:
         return Table(self.title, header, body, note=" ".join(self._notes()))
 
     def _notes(self) -> Iterator[str]:
+        if any(self.failures(name) for name in self.agents):
+            yield "Agents with fewer failed or unplayed runs rank first."
+        if any(self.skipped(name) for name in self.agents):
+            yield "One that has not played every task has its figures on the boards of its tasks."
+        for kind in self.groups:
+            if ids := [task.id for task in self.tasks if task not in self._contested[kind]]:
+                yield f"No {kind} agent has played {', '.join(ids)}, so their rows leave that out."
+        if ids := [task.id for task in self.tasks if not task.independent]:
+            yield f"There are no intervals, since the instances of {', '.join(ids)} share slots."
         if "csi" in self.groups and (ids := [t.id for t in self.tasks if is_estimated(t)]):
             yield (
                 f"On {', '.join(ids)} the channel is estimated or stale, and the reference knows "
@@ -96,31 +134,49 @@ class Board:
             yield f"* A stored run, timed on another machine: {', '.join(machines)}."
 
     def failures(self, name: str) -> int:
+        """The runs that failed, or that it did not play."""
         return sum(cell.failures for cell in self.cells(name))
 
     def regret(self, name: str) -> float:
         """Sums over different horizons and SNRs have no common scale, so they pool as gaps."""
-        cells = self.cells(name)
-        each = [c.mean_gaps if cells[1:] else c.curves("regret")[..., -1].ravel() for c in cells]
+        cells, pooled = self.cells(name), len(self.tasks) > 1
+        each = [c.mean_gaps if pooled else c.curves("regret")[..., -1].ravel() for c in cells]
         return float(metrics.interquartile_mean(np.concatenate(each)))
 
     def row(self, name: str) -> dict[str, str]:
         """An agent's cells, by column."""
-        cells, gap = self.cells(name), self.gap[name]
-        row = {"Agent": name, "Feedback": self.results.agents[name].feedback}
-        single = all(len(cell.runs) == 1 for cell in cells)
+        skipped, figures = self.skipped(name), self._figures(name)
+        cells = [cell for cell in self.cells(name) if cell.task.id not in skipped]
+        runs = [run for cell in cells for run in cell.runs]
+        failures = sum(cell.failures for cell in cells)
+        return (
+            {"Agent": name, "Feedback": self._feedback(name)}
+            | (dict.fromkeys(figures, "-") if skipped else figures)
+            | {
+                "Failed": f"{failures}/{len(runs)}" if failures else "0",
+                "Not played": f"{len(skipped)}/{len(skipped) + len(cells)} tasks"
+                if skipped
+                else "0",
+                "Trained on": _training([run for run in runs if not run.failure]),
+                "Beat ref.": str(sum(int((cell.gaps[..., -1] < BEATEN).sum()) for cell in cells)),
+            }
+        )
+
+    def _figures(self, name: str) -> dict[str, str]:
+        """The cells that can be compared only between agents that played the same tasks."""
+        cells, gap, pooled, row = self.cells(name), self.gap[name], len(self.tasks) > 1, {}
         if self.speed:
             speed, margin = self.speed[name]
-            row |= {"Speed": f"{speed:.1f}", "+/-": "-" if single else f"{margin:.1f}"}
+            row = {"Speed": f"{speed:.1f}", "+/-": f"{margin:.1f}" if self._has_intervals else "-"}
         row["Final gap"] = gap_text(gap.value)
-        row["95% interval"] = "-" if single else f"{gap_text(gap.low)} to {gap_text(gap.high)}"
-        if len(cells) > 1:
+        interval = f"{gap_text(gap.low)} to {gap_text(gap.high)}"
+        row["95% interval"] = interval if self._has_intervals else "-"
+        if pooled:
             each = [metrics.interquartile_mean(gaps.ravel()) for gaps in self.final_gaps(name)]
             worst = int(np.argmax(each))
-            row["Worst task"] = f"{self.tasks[worst].id}: {gap_text(each[worst])}"
-        failures, runs = self.failures(name), sum(len(cell.runs) for cell in cells)
-        row["Failed"] = f"{failures}/{runs}" if failures else "0"
-        row["Regret/step" if cells[1:] else "Regret"] = _amount(self.regret(name))
+            row["Worst task"] = f"{cells[worst].task.id}: {gap_text(each[worst])}"
+        row["Failed"] = row["Not played"] = ""  # their places
+        row["Regret/step" if pooled else "Regret"] = _amount(self.regret(name))
         for target in TARGETS:
             queries = np.concatenate([cell.queries_to(target).ravel() for cell in cells])
             median, share = np.sort(queries)[(len(queries) - 1) // 2], np.isfinite(queries).mean()
@@ -133,8 +189,6 @@ class Board:
         times = [s / c.task.horizon for c in cells for s in c.finished("agent_seconds")]
         row["ms/step"] = _amount(1000 * float(np.median(times))) if times else "-"
         row["ms/step"] += "*" * any(run.stored for cell in cells for run in cell.runs)
-        row["Trained on"] = _training([run for c in cells for run in c.runs if not run.failure])
-        row["Beat ref."] = str(sum(int((gaps < BEATEN).sum()) for gaps in self.final_gaps(name)))
         return row
 
     def comparisons(self) -> list[Table]:
@@ -146,13 +200,15 @@ class Board:
                 value, low, high = estimate(second, first)
                 return metrics.Estimate(1 - value, 1 - high, 1 - low)
             gaps = self.final_gaps(first), self.final_gaps(second)
-            return metrics.win_probability(*gaps, self.instances)
+            return metrics.win_probability(*gaps, self._instances(first))
 
         def chance(first: str, second: str) -> str:
             if first == second:
                 return "-"
             value, low, high = estimate(first, second)
-            return f"{value:.2f} ({low:.2f} to {high:.2f})"
+            return f"{value:.2f}" + f" ({low:.2f} to {high:.2f})" * independent
+
+        independent = all(task.independent for task in self.tasks)
 
         return [
             Table(
@@ -162,8 +218,8 @@ class Board:
                 text_columns=1,
                 note=f"By the final gap, with a 95% interval. Gaps within {metrics.TIE:g} tie.",
             )
-            for kind, names in self.groups.items()
-            if len(names) > 1
+            for kind, group in self.groups.items()
+            if len(names := [name for name in group if not self.skipped(name)]) > 1
         ]
 
 
@@ -216,60 +272,10 @@ def task_board(results: Results, task: TaskEntry) -> Board:
 
 
 def problem_boards(results: Results, problem: str) -> list[Board]:
-    """A board for each set of this problem's tasks that some agent has played, largest first.
-
-    An agent that plays fewer tasks is thus compared with the others on those tasks alone.
-    """
-    tasks = [task for task in results.manifest.tasks if task.problem == problem]
-    played = {tuple(t.id for t in tasks if (t.id, n) in results.cells) for n in results.agents}
-    boards = []
-    for ids in sorted(played - {()}, key=lambda ids: (-len(ids), ids)):
-        chosen = [task for task in tasks if task.id in ids]
-        which = f"all {len(ids)} tasks" if len(ids) == len(tasks) else ", ".join(ids)
-        whole = Board(f"{results.title(problem)}: {which}", chosen, results)
-        boards.append(whole if len(ids) > 1 else task_board(results, chosen[0]))
-    return boards
-
-
-def beaten_references(results: Results) -> Table:
-    """The runs that ended above the best known value."""
-    rows = [
-        [task.id, agent.name, str(instance), str(seed), *(f"{value:.5f}" for value in values)]
-        for task, agent, instance, seed, run in results.each_run()
-        if run.gap and run.gap[-1] < BEATEN
-        for values in [(run.objective[-1], run.reference, run.gap[-1])]
-    ]
-    header = ["Task", "Agent", "Instance", "Seed", "Objective", "Reference", "Gap"]
-    return Table("Runs that beat the best known value", header, [rows])
-
-
-def task_table(results: Results) -> Table:
-    """What each task is."""
-    rows = []
-    for task in results.tasks:
-        given = {name: value for name, value in task.arguments.items() if name != "horizon"}
-        sizes = (task.dimension, task.horizon, len(task.instances), len(task.seeds))
-        rows.append([task.id, task.problem, _keywords(given), *(f"{size:,}" for size in sizes)])
-    header = ["Task", "Problem", "Arguments", "Dimension", "Queries", "Instances", "Seeds"]
-    return Table("Tasks", header, [rows], text_columns=3)
-
-
-def agent_table(results: Results) -> Table:
-    """What each agent is."""
-    agents = results.agents.values()
-    rows = [
-        [
-            a.name,
-            a.feedback,
-            a.spec + f", version {a.version}" * bool(a.version),
-            _keywords(a.params),
-            a.digest[:12],
-        ]
-        for a in agents
-    ]
-    return Table("Agents", ["Agent", "Feedback", "Code", "Parameters", "Hash"], [rows], 5)
-
-
-def _keywords(values: dict[str, object]) -> str:
-    texts = (f"{name}={value!r}" for name, value in values.items())
-    return ", ".join(text if len(text) < 80 else f"{text[:76]}..." for text in texts) or "defaults"
+    """The board of all this problem's tasks that some agent has finished, if there are any."""
+    every = [task for task in results.manifest.tasks if task.problem == problem]
+    tasks = [task for task in every if results.agents_on([task])]
+    if len(tasks) < 2:
+        return [task_board(results, task) for task in tasks]
+    which = f"all {len(every)}" if tasks == every else f"{len(tasks)} of {len(every)}"
+    return [Board(f"{results.title(problem)}: {which} tasks", tasks, results)]

@@ -46,7 +46,7 @@ def drawing(results: Results, folder: Path) -> Iterator[dict[str, Drawn]]:
     """The figures by name. They are there once the block has ended."""
     wanted: Wanted = {}
     if results.tasks:
-        wanted = {"ecdf": partial(plots.runtime_ecdfs, results)}
+        wanted = {"ecdf": partial(plots.targets_met, results)}
         wanted["scaling"] = partial(plots.scaling, results)
     for problem in boards.tasks_by_problem(results):
         wanted |= gap_figures(results, problem)

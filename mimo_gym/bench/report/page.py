@@ -1,15 +1,17 @@
 """`report.html`, with its plots also as PDF and its tables also as Markdown and LaTeX."""
 
 import base64
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
 from string import Template
 
 from mimo_gym import __version__
-from mimo_gym.bench.report import boards
+from mimo_gym.bench.report import boards, listings
 from mimo_gym.bench.report.figures import Drawn, drawing, gap_figures
 from mimo_gym.bench.report.latex import latex_of
 from mimo_gym.bench.report.results import Results
@@ -20,9 +22,9 @@ _CURVES = (
     "The gap against queries: interquartile mean over runs, with its 95% interval. "
     "Gaps of 0.0001 and below are drawn at 0.0001."
 )
-_ECDFS = (
-    "The share of (run, target) pairs reached within a number of queries, for 15 target gaps "
-    "evenly spaced in log from 0.63 to 0.001. A failed run reaches none. A dotted line is "
+_TARGETS = (
+    "The share of 15 target gaps, evenly spaced in log from 0.63 to 0.001, that an agent meets "
+    "after a number of queries. A run that failed or was not played meets none. A dotted line is "
     "a task's budget, and a cross marks a curve that it cuts off."
 )
 _SCALING = (
@@ -77,13 +79,13 @@ class _Section:
         write_text(self.folder / "tables" / f"{self.name}.tex", latex_of(self.tables))
 
 
-def write_page(suites: Sequence[Results], folder: Path) -> Path:
+def write_page(suites: Sequence[Results], folder: Path, plots: bool = True) -> Path:
     """Write the report into `folder`, and return the path of its page."""
     (folder / "plots").mkdir(parents=True, exist_ok=True)
     parts = []
     for results in suites:
         section = _Section(folder, slug(results.manifest.suite))
-        with drawing(results, folder) as drawn:
+        with drawing(results, folder) if plots else nullcontext(dict[str, Drawn]()) as drawn:
             _add_scores(section, results)
             _add_failures(section, results)
             _add_setup(section, results)
@@ -95,6 +97,17 @@ def write_page(suites: Sequence[Results], folder: Path) -> Path:
     page = template.substitute(title=title, body="".join(parts), version=__version__)
     write_text(folder / "report.html", page)
     return folder / "report.html"
+
+
+def without_plots(page: str) -> str:
+    """A page as `write_page` would have written it without them."""
+    caption = "|".join(re.escape(escape(text)) for text in (_CURVES, _TARGETS, _SCALING))
+    figure = (
+        f'(<h3>[\\w ]+</h3>\n)?<figure><img alt="({caption})" width=\\d+ '
+        r'src="data:image/svg\+xml;base64,[\w+/=]+">\n'
+        r"<figcaption>\2 <code>plots/[\w.-]+</code></figcaption></figure>\n"
+    )
+    return re.sub(figure, "", page)
 
 
 def _add_scores(section: _Section, results: Results) -> None:
@@ -120,9 +133,9 @@ def _add_scores(section: _Section, results: Results) -> None:
         section.folded("The leaderboard of each task", single)
         pairs = [table for board in overall for table in board.comparisons()]
         section.folded("The chance that one agent beats another", pairs)
-    section.figure("ecdf", _ECDFS, "Queries to reach a target")
+    section.figure("ecdf", _TARGETS, "Targets met")
     section.figure("scaling", _SCALING, "Scaling with dimension")
-    if list((beaten := boards.beaten_references(results)).rows):
+    if list((beaten := listings.beaten_references(results)).rows):
         section.text("h3", "Better than the best known value")
         section.folded(f"Runs that beat their reference: {len(list(beaten.rows))}", [beaten])
 
@@ -150,8 +163,8 @@ def _add_failures(section: _Section, results: Results) -> None:
 
 def _add_setup(section: _Section, results: Results) -> None:
     section.text("h3", "What was run")
-    section.table(boards.task_table(results))
-    section.table(boards.agent_table(results))
+    section.table(listings.task_table(results))
+    section.table(listings.agent_table(results))
     versions = (a.versions.items() for a in results.agents.values())
     for line in dict.fromkeys(", ".join(map(" ".join, items)) for items in versions):
         section.text("p", f"Run with {line}.")

@@ -134,46 +134,40 @@ def gap_curves(results: Results, tasks: Sequence[TaskEntry]) -> Figure:
         for name in results.agents_on([task]):
             cell = results.cells[task.id, name]
             value, low, high = _floored(metrics.aggregate([cell.gaps], _BAND_RESAMPLES))
-            sheet.draw(axes, name, cell.steps, value, (low, high))
+            sheet.draw(axes, name, cell.steps, value, (low, high) if task.independent else None)
         _gap_axis(axes)
         _query_axis(axes, task.horizon)
     sheet.share_y()
     return sheet.finish("Queries", ["Gap"])
 
 
-def runtime_ecdfs(results: Results) -> Figure:
-    """The share of (run, target) pairs reached within each budget, for each set of tasks."""
-    boards, titles = [], []
-    for problem in tasks_by_problem(results):
-        tasks = [task for task in results.manifest.tasks if task.problem == problem]
-        for board in problem_boards(results, problem):
-            part = f"{len(board.tasks)} of {len(tasks)} tasks"
-            part = board.tasks[0].id if len(board.tasks) == 1 else part
-            boards.append(board)
-            titles.append(results.title(problem) + f"\n({part})" * (board.tasks != tasks))
+def targets_met(results: Results) -> Figure:
+    """The share of targets that the standing gaps meet, against queries, for each problem."""
+    problems = tasks_by_problem(results)
+    boards = [board for problem in problems for board in problem_boards(results, problem)]
+    titles = []
+    for problem, tasks in problems.items():
+        count = sum(task.problem == problem for task in results.manifest.tasks)
+        part = tasks[0].id if len(tasks) == 1 else f"{len(tasks)} of {count} tasks"
+        titles.append(results.title(problem) + f"\n({part})" * (len(tasks) < count))
     sheet = _Sheet(results, titles)
     for axes, board in zip(sheet.panels, boards, strict=True):
         for name in board.agents:
             cells = board.cells(name)
-            times = np.sort(np.concatenate([cell.queries_to_targets.ravel() for cell in cells]))
             steps = np.unique(np.concatenate([[1.0], *(cell.steps for cell in cells)]))
-            sheet.draw(axes, name, steps, np.searchsorted(times, steps, "right") / len(times))
+            shares = np.mean([cell.targets_met(steps) for cell in cells], 0)
+            sheet.draw(axes, name, steps, shares)
             axes.lines[-1].set_drawstyle("steps-post")
-            # A cross where a budget ends on runs that still had targets to reach.
-            cut = sorted({c.task.horizon for c in cells if np.isinf(c.queries_to_targets).any()})
-            shares, color = (
-                np.searchsorted(times, cut, "right") / len(times),
-                axes.lines[-1].get_color(),
-            )
-            axes.scatter(
-                cut, shares, 30, color, marker="x", linewidths=1.2, clip_on=False, zorder=3
-            )
+            # A cross where a budget ends on runs that still had targets to meet.
+            cut = sorted({c.task.horizon for c in cells if c.targets_met(steps)[-1] < 1})
+            ends, color = shares[np.searchsorted(steps, cut)], axes.lines[-1].get_color()
+            axes.scatter(cut, ends, 30, color, marker="x", linewidths=1.2, clip_on=False, zorder=3)
         for budget in {task.horizon for task in board.tasks}:
             axes.axvline(budget, color=_style.GREY, linestyle=":", linewidth=0.8)
         axes.set_ylim(-0.03, 1.03)
         _query_axis(axes, round(1.3 * max(task.horizon for task in board.tasks)))
     sheet.share_y()
-    return sheet.finish("Queries", ["Share of targets reached"])
+    return sheet.finish("Queries", ["Share of targets met"])
 
 
 def scaling(results: Results) -> Figure | None:
@@ -226,4 +220,6 @@ def scaling(results: Results) -> Figure | None:
 def _scaling_point(cells: Sequence[Cell]) -> list[float]:
     times = [1000 * s / cell.task.horizon for cell in cells for s in cell.finished("agent_seconds")]
     gap = metrics.aggregate([cell.gaps[..., -1] for cell in cells])
+    if not all(cell.task.independent for cell in cells):
+        gap = gap._replace(low=gap.value, high=gap.value)
     return [*map(float, gap), float(np.median(times)) if times else math.nan]

@@ -13,7 +13,7 @@ from mimo_gym.bench import metrics
 from mimo_gym.bench.runner.inputs import Inputs, differing
 from mimo_gym.bench.runner.plan import suite_change
 from mimo_gym.bench.session import gap
-from mimo_gym.bench.store import AgentEntry, Manifest, Record, Store, TaskEntry
+from mimo_gym.bench.store import AgentEntry, Failure, Manifest, Record, Store, TaskEntry
 from mimo_gym.bench.suites.model import digest
 from mimo_gym.errors import InputError
 from mimo_gym.families import family
@@ -27,6 +27,12 @@ class Cell:
 
     task: TaskEntry
     runs: Sequence[Record]
+
+    @classmethod
+    def forfeited(cls, task: TaskEntry) -> "Cell":
+        """What a task counts as for an agent that has not played it: every run failed."""
+        lost = Record(failure=Failure("skipped", "", "", 0))
+        return cls(task, [lost for _ in task.episodes()])
 
     @cached_property
     def steps(self) -> FloatArray:
@@ -48,12 +54,12 @@ class Cell:
         return np.array(rows).reshape(len(self.task.instances), len(self.task.seeds), -1)
 
     def queries_to(self, target: float) -> FloatArray:
-        return metrics.queries_to(self.steps, self.gaps, target, lasting=not self.task.static)
+        return metrics.queries_to(self.steps, self.gaps, target)
 
-    @cached_property
-    def queries_to_targets(self) -> FloatArray:
-        """`[target, instance, seed]`, for `metrics.TARGETS`."""
-        return np.array([self.queries_to(target) for target in metrics.TARGETS])
+    def targets_met(self, steps: FloatArray) -> FloatArray:
+        """The mean share of the targets that are met by the gap that stands at each of `steps`."""
+        shares = np.append(0, metrics.targets_met(self.gaps).mean((0, 1)))
+        return np.asarray(shares[np.searchsorted(self.steps, steps, "right")])
 
     @property
     def mean_gaps(self) -> FloatArray:

@@ -50,7 +50,7 @@ def _checkpoints(task: TaskEntry, run: Record) -> Iterator[Sequence[object]]:
 
 def _summary(task: TaskEntry, run: Record) -> list[object]:
     steps, gaps = np.array(run.steps or [task.horizon]), np.array(run.gap or [math.inf])
-    queries = [float(metrics.queries_to(steps, gaps, t, lasting=not task.static)) for t in TARGETS]
+    queries = [float(metrics.queries_to(steps, gaps, t)) for t in TARGETS]
     return [
         *list(_checkpoints(task, run))[-1],
         *(int(count) if math.isfinite(count) else count for count in queries),
