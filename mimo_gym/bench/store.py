@@ -203,6 +203,10 @@ class Store:
             f"{self.folder} has format {found}, and this mimo-gym reads {FORMAT}: upgrade it"
         )
 
+    def format(self) -> int:
+        """That of a manifest which can be read."""
+        return int(json.loads(self.manifest_path.read_bytes())["format"])
+
     def write_manifest(self, manifest: Manifest) -> None:
         content = {"format": FORMAT} | asdict(manifest)
         write_text(self.manifest_path, json.dumps(content, indent=1, default=str) + "\n")

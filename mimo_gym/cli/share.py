@@ -16,7 +16,7 @@ def verify(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")],
     agent: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="Only this agent. Repeatable."),
+        typer.Option(metavar="NAME", help="Play only this agent again. Repeatable."),
     ] = None,
     runs: Annotated[int, typer.Option(help="How many of each agent's runs to play.")] = 10,
     seed: Annotated[int | None, typer.Option(help="Chooses them. By default, a new one.")] = None,
@@ -25,16 +25,17 @@ def verify(
     ] = None,
     jobs: Jobs = None,
 ) -> None:
-    """Play a random sample of a folder's runs again. The exit status is 1 if any differs.
+    """Check a result folder, and play a random sample of its runs again.
 
-    This runs the code that the folder names, from the current folder.
+    The exit status is 1 if anything differs. This runs the code that the folder names, from the
+    current folder.
     """
     from mimo_gym import _checks
     from mimo_gym.bench.report.table import Table
     from mimo_gym.bench.runner.run import Options
-    from mimo_gym.bench.runner.verify import replay_sample
     from mimo_gym.bench.store import Record, Store
     from mimo_gym.bench.suites.files import load_suite, shipped_suites
+    from mimo_gym.bench.verification.folder import verify_folder
 
     store, options = Store(folder), Options(job_count(jobs, None), track=track)
     manifest, count = store.read_manifest(), _checks.integer("--runs", runs)
@@ -43,10 +44,10 @@ def verify(
     loaded = load_suite(suite or f"{manifest.suite}@{manifest.version}")
     seed = secrets.randbelow(10**6) if seed is None else seed
     with compilation_notice():
-        sample = list(replay_sample(store, loaded, agent or (), count, seed, options))
+        findings, sample = verify_folder(store, loaded, agent or (), count, seed, options)
 
     def last(run: Record) -> str:
-        return run.failure.kind if run.failure else f"{run.gap[-1]:z.5f}"
+        return run.failure.kind if run.failure else "".join(f"{g:z.5f}" for g in run.gap[-1:])
 
     rows = [
         [r.agent, r.task, str(r.instance), str(r.seed), last(r.claimed), last(r.found), verdict]
@@ -56,11 +57,19 @@ def verify(
         ]
     ]
     header = ["Agent", "Task", "Instance", "Seed", "Claimed gap", "Gap here", ""]
-    print_table(Table(f"The sample of --seed {seed}", header, [rows]))
+    if sample:
+        print_table(Table(f"The sample of --seed {seed}", header, [rows]))
+    output.print(
+        "Not checked:", *(f"- {part}" for part in findings.unchecked), sep="\n", soft_wrap=True
+    )
     if differing := sum(r.parting is not None for r in sample):
-        errors.print(f"{differing} of {len(sample)} runs differ.")
+        findings.faults.append(f"{differing} of {len(sample)} runs differ.")
+    for line in (*(f"warning: {remark}" for remark in findings.remarks), *findings.faults):
+        errors.print(line, soft_wrap=True)
+    if findings.faults:
         raise typer.Exit(1)
-    output.print(f"All {len(sample)} runs agree.")
+    agreed = f"All {len(sample)} runs agree" if sample else "Every run is the package's own"
+    output.print(f"{agreed}, and the other checks pass.")
 
 
 def export(

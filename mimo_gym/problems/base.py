@@ -50,6 +50,8 @@ class Problem(ABC):
     rx_antennas: tuple[int, ...]
     live: Array  # booleans that broadcast to `gain`, false on the padding
     noise_floor = 1.0  # the smallest eigenvalue of the noise
+    own_utility: bool
+    _weights: FloatArray | None
 
     @property
     @abstractmethod

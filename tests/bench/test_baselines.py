@@ -1,7 +1,5 @@
-"""The runs that come with the package, and checking a folder by playing it again."""
+"""The runs that come with the package."""
 
-import dataclasses
-import json
 import random
 import sys
 
@@ -9,10 +7,10 @@ import pytest
 
 from mimo_gym.bench.baselines import path_of, processor, read_baselines
 from mimo_gym.bench.runner.job import Job, play
-from mimo_gym.bench.runner.verify import Replayed
-from mimo_gym.bench.store import Store, run_key
+from mimo_gym.bench.store import run_key
 from mimo_gym.bench.suites.files import load_suite, shipped_suites
 from mimo_gym.bench.suites.references import read_references, reference_key
+from mimo_gym.bench.verification.replay import Replayed
 from suite_support import AGENT, command, plan_of, runs_in, write
 
 pytest.importorskip("stable_baselines3")
@@ -117,30 +115,3 @@ def test_stored_runs_do_not_escape_a_shorter_time_limit():
 
 def test_an_old_version_of_a_suite_has_none():
     assert not read_baselines(load_suite("quick@1")).runs
-
-
-def test_a_submission_is_checked_by_playing_it(mine, capsys, tmp_path):
-    assert command(*mine) == 0
-    assert command("verify", "out", "--jobs", 1) == 0
-    printed = capsys.readouterr()
-    assert "All 4 runs agree" in printed.out
-    assert "left out tasks that it supports: mc-3links, ic-3links" in printed.err
-
-    store = Store(tmp_path / "out")
-    path = next(store.folder.glob("runs/*/mine*.json"))
-    run = store.read_run(path)
-    store.write_run(path, dataclasses.replace(run, gap=[*run.gap[:-1], 0.0]))
-    assert command("verify", "out", "--jobs", 1) == 1
-    assert "differs from step 3,000" in capsys.readouterr().out
-
-    rival = next(store.folder.glob("runs/*/lbfgs*.json"))
-    store.write_run(rival, dataclasses.replace(store.read_run(rival), feedback_bytes=99))
-    assert command("verify", "out", "--jobs", 1, "--agent", "lbfgs") == 1
-    rival.unlink()
-    assert command("verify", "out", "--agent", "lbfgs") == 2
-
-    manifest = json.loads(store.manifest_path.read_text())
-    manifest["tasks"][0]["horizon"] = 300
-    store.manifest_path.write_text(json.dumps(manifest))
-    assert command("verify", "out", "--agent", "Mine") == 2
-    assert "does not hold this suite" in capsys.readouterr().err

@@ -32,6 +32,7 @@ _SCALING = (
     "against the number of real parameters in an action. Tasks of equal dimension are pooled. "
     "Each task has its own budget."
 )
+_HEADINGS = {"ecdf": "Targets met", "scaling": "Scaling with dimension"}
 
 
 @dataclass(eq=False)
@@ -58,9 +59,9 @@ class _Section:
                 self.table(table)
             self.parts.append("</details>\n")
 
-    def figure(self, name: str, caption: str, heading: str = "") -> None:
+    def figure(self, name: str, caption: str) -> None:
         """Keep a place for a figure, which is drawn meanwhile."""
-        self.places[len(self.parts)] = name, caption, heading
+        self.places[len(self.parts)] = name, caption, _HEADINGS.get(name, "")
         self.parts.append("")
 
     def fill(self, drawn: Mapping[str, Drawn]) -> None:
@@ -103,7 +104,8 @@ def without_plots(page: str) -> str:
     """A page as `write_page` would have written it without them."""
     caption = "|".join(re.escape(escape(text)) for text in (_CURVES, _TARGETS, _SCALING))
     figure = (
-        f'(<h3>[\\w ]+</h3>\n)?<figure><img alt="({caption})" width=\\d+ '
+        f"(<h3>(?:{'|'.join(_HEADINGS.values())})</h3>\n)?"
+        f'<figure><img alt="({caption})" width=\\d+ '
         r'src="data:image/svg\+xml;base64,[\w+/=]+">\n'
         r"<figcaption>\2 <code>plots/[\w.-]+</code></figcaption></figure>\n"
     )
@@ -133,8 +135,8 @@ def _add_scores(section: _Section, results: Results) -> None:
         section.folded("The leaderboard of each task", single)
         pairs = [table for board in overall for table in board.comparisons()]
         section.folded("The chance that one agent beats another", pairs)
-    section.figure("ecdf", _TARGETS, "Targets met")
-    section.figure("scaling", _SCALING, "Scaling with dimension")
+    section.figure("ecdf", _TARGETS)
+    section.figure("scaling", _SCALING)
     if list((beaten := listings.beaten_references(results)).rows):
         section.text("h3", "Better than the best known value")
         section.folded(f"Runs that beat their reference: {len(list(beaten.rows))}", [beaten])

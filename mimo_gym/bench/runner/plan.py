@@ -123,12 +123,16 @@ def make_plan(suite: Suite, choices: Choices, begun: Sequence[AgentEntry] = ()) 
             )
     if not entries:
         raise InputError(f"there is no agent to run on {suite.name}: add one with --agent")
-    listed = [
+    manifest = Manifest(suite.name, suite.version, suite.description, task_entries(suite), entries)
+    return Plan(suite, manifest, sources, skipped, baselines)
+
+
+def task_entries(suite: Suite) -> list[TaskEntry]:
+    """A suite's tasks, as a manifest lists them."""
+    return [
         TaskEntry(**t.record, instances=list(t.instances), seeds=list(t.seeds), digest=t.digest)
         for t in suite.tasks
     ]
-    manifest = Manifest(suite.name, suite.version, suite.description, listed, entries)
-    return Plan(suite, manifest, sources, skipped, baselines)
 
 
 def _as_begun(

@@ -1,0 +1,1 @@
+"""Checking that a result folder is what it claims to be."""
