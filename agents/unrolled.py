@@ -10,12 +10,12 @@ _WEIGHTS = Path(__file__).with_name("weights")
 class Unrolled(UnrolledAgent):
     """Weighted-MSE layers under a small network, trained through the rates."""
 
-    version = 1
+    version = 2
     policy = UnrolledAgent.read(_WEIGHTS / "unrolled.npz")
 
 
 class UnrolledPPO(UnrolledAgent):
     """The same layers, trained by PPO from rewards alone."""
 
-    version = 1
+    version = 2
     policy = UnrolledAgent.read(_WEIGHTS / "unrolled-ppo.npz")

@@ -3,6 +3,7 @@
 Usage: python benchmarks/unrolled.py
 """
 
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from timing import table
 
 import mimo_gym
+from mimo_gym.errors import MimoGymWarning
 from mimo_gym.families import FAMILIES
 
 TASKS: dict[str, tuple[str, int, dict[str, Any]]] = {
@@ -27,6 +29,8 @@ COLUMNS: dict[str, tuple[str, dict[str, Any]]] = {
     "`unrolled-ppo`": ("unrolled-ppo", {}),
     "Untrained": ("unrolled", {"trained": False}),
 }
+SMALL_MC = {"links": 3, "tx_antennas": 2, "rx_antennas": 2, "subcarriers": 4, "power": "slot"}
+SNRS_DB = (30, 50, 80)
 
 
 def gap(envs: list[gym.Env[Any, Any]], agent: str, params: dict[str, Any]) -> float:
@@ -51,5 +55,26 @@ def rows() -> Iterator[list[str]]:
         yield [label, str(count), *cells]
 
 
+def range_rows() -> Iterator[list[str]]:
+    """Ten networks in each cell. The last has noise whose eigenvalues run from -30 to 30 dB."""
+    for kind in ("ic", "ic-sum", "ibc", "ibc-sum", "mc"):
+        usual = {"horizon": 1, "feedback": "csi", "fading": "static"}
+        usual |= SMALL_MC if kind == "mc" else {}
+        problem = gym.make(FAMILIES[kind].env_id, **usual).unwrapped.problem
+        noise = np.eye(problem.noise.shape[-1]) * np.logspace(-3, 3, problem.noise.shape[-1])
+        cases = [*({"snr_db": s} for s in SNRS_DB), {"noise_covariance": noise + 0 * problem.noise}]
+        cells = []
+        for case in cases:
+            envs = [
+                gym.make(FAMILIES[kind].env_id, instance=1000 + i, **usual, **case)
+                for i in range(10)
+            ]
+            new, old = (gap(envs, "unrolled", {"version": version}) for version in (2, 1))
+            cells.append(f"{new:z.2f} ({old:z.2f})")
+        yield [f"`{kind}`", *cells]
+
+
 if __name__ == "__main__":
     table(["Task", "Networks", *COLUMNS], rows())
+    warnings.simplefilter("ignore", MimoGymWarning)  # it warns above 50 dB
+    table(["Task", *(f"{s} dB" for s in SNRS_DB), "Ill-conditioned noise"], range_rows())

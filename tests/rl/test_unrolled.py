@@ -11,7 +11,7 @@ import mimo_gym
 from mimo_gym import InputError
 from mimo_gym.bench.registry import find_agent
 from mimo_gym.rl.unrolled import starts
-from mimo_gym.rl.unrolled.agent import decide
+from mimo_gym.rl.unrolled.decision import decide
 from mimo_gym.rl.unrolled.layers import unroll
 from mimo_gym.rl.unrolled.links import Links, goal_of
 from mimo_gym.rl.unrolled.network import controls
@@ -115,7 +115,7 @@ def test_the_weights_are_those_of_the_agents_version():
     """New weights play differently, so they take a new version."""
     files = {name: (WEIGHTS / f"{name}.npz").read_bytes() for name in ("unrolled", "unrolled-ppo")}
     found = {(name, find_agent(name).version): zlib.crc32(data) for name, data in files.items()}
-    assert found == {("unrolled", 1): 3341710136, ("unrolled-ppo", 1): 845308660}
+    assert found == {("unrolled", 2): 3341710136, ("unrolled-ppo", 2): 845308660}
     assert sum(map(len, files.values())) < 10**6
 
 

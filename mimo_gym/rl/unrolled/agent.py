@@ -1,9 +1,8 @@
 """A policy as an agent. It runs in NumPy. The entry point `mimo_gym.policies` leads here."""
 
 import os
-from contextlib import suppress
-from dataclasses import dataclass
-from functools import partial
+import warnings
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import ClassVar
 
@@ -12,45 +11,43 @@ import numpy as np
 from mimo_gym import _checks
 from mimo_gym._arrays import ComplexArray
 from mimo_gym.bench.agent import Agent, Pretrained, Slot, Task, problems_where
-from mimo_gym.errors import InputError
+from mimo_gym.errors import InputError, MimoGymWarning
 from mimo_gym.problems import Problem
+from mimo_gym.rl.unrolled import legacy
 from mimo_gym.rl.unrolled import starts as starting
-from mimo_gym.rl.unrolled.layers import unroll
+from mimo_gym.rl.unrolled.decision import decide, snr_db, usual_starts
 from mimo_gym.rl.unrolled.links import Links, goal_of
-from mimo_gym.rl.unrolled.network import Network, controls
-from mimo_gym.rl.unrolled.policy import DEPTH, Policy
+from mimo_gym.rl.unrolled.network import Network
+from mimo_gym.rl.unrolled.policy import Policy
+from mimo_gym.solvers.span import find_span
 
-_WORK = 2**15  # entries of channels, over all starts
+_RANGE_DB = 50.0
 _AIMS = {"capacity": "the MAC", "sum": "sum rates", "smallest": "max-min fairness"}
 
 
-def decide(
-    network: Network, problem: Problem, gains: ComplexArray, starts: int, depth: int = DEPTH
-) -> ComplexArray:
-    """For each of a batch of channels, the best covariances that any layer of any start gave.
-
-    They are judged on the channels as given. With an estimate, only the last layer counts: the
-    network has learned to hedge in ways that the estimate's own rates would reject.
-    """
-    links = Links.of(problem, gains).repeated(starts)
-    kept = starting.starts(links, np.tile(np.arange(starts), len(gains)))
-    best = np.full(len(kept), -np.inf)
-    # Near 120 dB a matrix can be singular to rounding. The layers before that still count.
-    with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
-        for precoders, rates in unroll(links, kept, partial(controls, np, network), depth):
-            finite = np.isfinite(rates).all(-1)
-            rates = np.where(finite[:, None], rates.clip(0), 0)
-            values = rates.sum(-1) if problem.concave else problem.utility_of(rates)
-            better = finite & ((values > best) | links.error.any())
-            best = np.where(better, values, best)
-            kept = np.where(better[:, None, None, None, None], precoders, kept)
-    winners = best.reshape(-1, starts).argmax(1) + starts * np.arange(len(gains))
-    return links.actions(kept[winners])
+def plan(network: Network, problem: Problem, starts: int | None) -> ComplexArray:
+    """`decide` for the problem's own channel. A large array works in the span of its channels."""
+    span = find_span(problem)
+    small = span.problem if span else problem
+    _check_range(small)
+    q: ComplexArray = decide(network, small, small.gain[None], starts or usual_starts(small))[0]
+    return span.lift(q) if span else q
 
 
-def usual_starts(problem: Problem) -> int:
-    """All of them, but one where the optimum is unique, and fewer on a large network."""
-    return 1 if problem.concave else int(np.clip(_WORK // problem.gain.size, 1, starting.COUNT))
+def _check_range(problem: Problem) -> None:
+    if problem.concave:
+        return
+    own = snr_db(Links.of(problem, problem.gain[None]))[0].diagonal()
+    if (own > _RANGE_DB).sum() > 2:
+        warnings.warn(
+            f"the policy unrolled is outside its range: three or more links are over "
+            f"{_RANGE_DB:g} dB above their noise, where it can fall far short of mimo_gym.solve",
+            MimoGymWarning,
+            stacklevel=1,  # so that it is shown once, and not for each caller
+        )
+
+
+_PLANS = {1: legacy.plan, 2: plan}
 
 
 @dataclass(eq=False)
@@ -58,8 +55,9 @@ class UnrolledAgent(Agent, Pretrained):
     """Plays what the layers make of each new channel, at unit power in every slot.
 
     Attributes:
-        starts: How many starts run side by side, from 1 to 8.
+        starts: How many starts run side by side, from 1 to 8. Each has a twin that breaks ties.
         trained: Whether the network steers. Without it the layers keep their default controls.
+        version: 1 breaks no ties, meets a high SNR in one pass, and works on the whole array.
     """
 
     feedback = "csi"
@@ -69,6 +67,7 @@ class UnrolledAgent(Agent, Pretrained):
 
     starts: int | None = None
     trained: bool = True
+    version: int = field(default=2, kw_only=True)
 
     @staticmethod
     def read(path: str | os.PathLike[str]) -> Policy:
@@ -88,6 +87,7 @@ class UnrolledAgent(Agent, Pretrained):
             raise InputError(f"{type(self).__name__} does not fit {self.task.kind}: {reason}")
         if self.starts is not None:
             _checks.integer("starts", self.starts, high=starting.COUNT)
+        self._plan = _PLANS[_checks.integer("version", self.version, high=len(_PLANS))]
         trained, policy = _checks.flag("trained", self.trained), self.policy
         network = policy.networks[goal_of(self.task.blank_problem)]
         self._network = {name: part * trained for name, part in network.items()}
@@ -101,8 +101,7 @@ class UnrolledAgent(Agent, Pretrained):
         assert slot.channels is not None
         if self._channels is None or not np.array_equal(slot.channels, self._channels):
             problem = self.task.problem(slot.channels)
-            starts = self.starts or usual_starts(problem)
-            self._covariances = decide(self._network, problem, problem.gain[None], starts)[0]
+            self._covariances = self._plan(self._network, problem, self.starts)
             self._channels = slot.channels.copy()
         return self._covariances
 

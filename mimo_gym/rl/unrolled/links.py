@@ -74,6 +74,13 @@ class Links:
         """With each channel so many times in a row."""
         return dataclasses.replace(self, gain=self.gain.repeat(times, 0))
 
+    def whitened(self) -> Self:
+        """The same rates at full power, with white noise that includes the estimate's error."""
+        white = np.eye(self.noise.shape[-1])
+        noise = self.noise + (self.error @ (1 / self.together.sum(0)))[:, None, None] * white
+        gain = np.linalg.inv(np.linalg.cholesky(noise))[:, None] @ self.gain
+        return dataclasses.replace(self, gain=gain, noise=white + 0 * noise, error=0 * self.error)
+
     @cached_property
     def by_sender(self) -> Tensor:
         """Each link's channels to all receivers, stacked into one tall matrix."""

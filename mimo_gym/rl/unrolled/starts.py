@@ -47,6 +47,12 @@ def starts(links: Links, which: IntArray) -> ComplexArray:
     return np.asarray(precoders * factor[..., None, None])
 
 
+def first_starts(links: Links, count: int) -> ComplexArray:
+    """So many of the starts for every channel, with the leading axes `[batch, start]`."""
+    field = starts(links.repeated(count), np.tile(np.arange(count), len(links.gain)))
+    return field.reshape(-1, count, *field.shape[1:])
+
+
 def _shrinking(grams: ComplexArray, exponent: FloatArray) -> ComplexArray:
     """`(I + grams)^-exponent`."""
     values, vectors = np.linalg.eigh(grams)

@@ -15,8 +15,8 @@ from mimo_gym.families import Family
 from mimo_gym.rl.recipe import Progress, recipe_of, require_same, require_visible
 from mimo_gym.rl.runtime import isolated
 from mimo_gym.rl.unrolled import by_ppo, by_rates, curriculum
-from mimo_gym.rl.unrolled.agent import decide
 from mimo_gym.rl.unrolled.curve import curve_path, draw_curve
+from mimo_gym.rl.unrolled.decision import decide
 from mimo_gym.rl.unrolled.links import goal_of
 from mimo_gym.rl.unrolled.network import untrained
 from mimo_gym.rl.unrolled.policy import DEPTH, Policy
