@@ -33,7 +33,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.13"
-      - run: python -m pip install -e . pytest hypothesis
+      - run: python -m pip install -e . pytest hypothesis cvxpy
       - run: python -m pytest -q tests/problems tests/envs/test_env.py tests/envs/test_reports.py
       - run: mimo-gym run quick --agent examples/optimise_with_scipy.py:search --out results
       - run: mimo-gym verify results --runs 2

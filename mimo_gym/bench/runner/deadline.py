@@ -3,6 +3,7 @@
 import faulthandler
 import os
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from time import monotonic
@@ -43,4 +44,5 @@ class _Timer(event.Listener):  # type: ignore[misc]
         self._pauses -= 1
         if self._pauses == 0 and os.getpid() == self._pid:
             self._since: float = monotonic()
-            faulthandler.dump_traceback_later(max(self._left, 1e-3), exit=True, file=log)
+            seconds = min(max(self._left, 1e-3), threading.TIMEOUT_MAX)  # 49 days on Windows
+            faulthandler.dump_traceback_later(seconds, exit=True, file=log)

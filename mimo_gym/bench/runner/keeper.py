@@ -47,8 +47,12 @@ class Reply(NamedTuple):
         return self.result is None and self.log.startswith("Timeout")
 
 
-def serve(parent: int, method: str) -> NoReturn:
-    """Answer calls on standard input until it ends, or the process `parent` does."""
+def serve(parent: int, method: str, prefix: str) -> NoReturn:
+    """Answer calls on standard input until it ends, or the process `parent` does.
+
+    Each call has a temporary folder, whose path begins with `prefix`.
+    """
+    place, stem = os.path.split(prefix)
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     _pipes.extend((requests, replies))
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -61,11 +65,10 @@ def serve(parent: int, method: str) -> NoReturn:
             ctypes.CDLL(None).prctl(_ADOPT_ORPHANS, 1, 0, 0, 0)
             warmth.begin()
         while True:
-            with tempfile.TemporaryDirectory(
-                prefix="mimo-gym-", ignore_cleanup_errors=True
-            ) as name:
+            call = pickle.load(requests)
+            with tempfile.TemporaryDirectory("", stem, place, ignore_cleanup_errors=True) as name:
                 folder = Path(name)
-                status = _watch(pickle.load(requests), folder, method, runner)
+                status = _watch(call, folder, method, runner)
                 result, news = _read(folder / "result") or None, _read(folder / "news")
                 log = _read(folder / "log").decode(errors="replace")
             pickle.dump(Reply(result, log, status), replies)

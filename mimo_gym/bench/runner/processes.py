@@ -3,13 +3,16 @@
 import atexit
 import os
 import pickle
+import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future, wait
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
@@ -29,7 +32,7 @@ _ENVIRONMENT = {f"{name}_NUM_THREADS": "1" for name in _LIBRARIES} | {
     "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
     "MALLOC_TRIM_THRESHOLD_": str(64 << 20),
 }
-_PROGRAM = "from mimo_gym.bench.runner.keeper import serve; serve({}, {!r})"
+_PROGRAM = "from mimo_gym.bench.runner.keeper import serve; serve({}, {!r}, {!a})"
 
 _idle: dict["_Keeper", threading.Timer] = {}
 _lock = threading.Lock()
@@ -79,8 +82,9 @@ def perform(call: bytes, abandoned: Callable[[], bool] = lambda: False) -> Reply
 class _Keeper:
     def __init__(self, context: tuple[str, dict[str, str], str]) -> None:
         self.context = folder, environment, method = context
+        self._prefix = Path(tempfile.gettempdir(), f"mimo-gym-{os.urandom(6).hex()}-")
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _PROGRAM.format(os.getpid(), method)],
+            [sys.executable, "-P", "-c", _PROGRAM.format(os.getpid(), method, str(self._prefix))],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             cwd=folder,
@@ -123,6 +127,9 @@ class _Keeper:
         for pipe in (process.stdin, process.stdout):
             with suppress(OSError):
                 pipe.close()
+        # A keeper that was killed could not clean up, and on Windows `terminate` kills.
+        for folder in self._prefix.parent.glob(f"{self._prefix.name}*"):
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def _take() -> _Keeper:
