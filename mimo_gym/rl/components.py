@@ -3,6 +3,7 @@
 Saved models refer to these classes by name, so they stay in this module.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +22,21 @@ def standardised(rewards: Array, population: Array) -> Array:
     """`rewards` less the mean of `population`, over its standard deviation."""
     mean, deviation = population.mean(dtype=np.float64), population.std(dtype=np.float64)
     return np.asarray((rewards - mean) / (deviation or 1.0), np.float32)
+
+
+class AnyVersion(spaces.Box):
+    """A twin's observation space that equals that of each version of its env.
+
+    The versions show the same numbers within other bounds, and the library loads a model only
+    with an env whose spaces equal the saved ones.
+    """
+
+    def __init__(self, space: spaces.Box, versions: Iterable[spaces.Box]) -> None:
+        vars(self).update(vars(space))
+        self._versions = [spaces.Box(version.low, version.high) for version in versions]
+
+    def __eq__(self, other: object) -> bool:
+        return any(spaces.Box.__eq__(version, other) for version in self._versions)
 
 
 class Blind(BaseFeaturesExtractor):

@@ -12,7 +12,7 @@ import numpy as np
 
 from mimo_gym import _checks
 from mimo_gym._files import replacing
-from mimo_gym.envs.catalogue import classes_of
+from mimo_gym.envs.catalogue import FIRST_BOUND, classes_of
 from mimo_gym.errors import InputError
 from mimo_gym.families import Family
 from mimo_gym.rl.recipe import Progress, recipe_of, require_same, require_visible
@@ -85,7 +85,7 @@ def train(
     steps = 1_000_000 if steps is None else steps
     family, path = classes_of(env_id)[0].family, Path(out)
     name = family.ids[-1] if classes_of(env_id)[0].bound < math.inf else family.box_id
-    if path.is_file() and not replace:  # the library refuses the spaces of another version
+    if path.is_file() and not replace:  # a run goes on with the version that it began with
         with suppress(InputError):
             begun = (SavedModel(path).data.get(RECIPE) or {}).get("env")
             name = begun if begun in family.ids else name
@@ -101,11 +101,15 @@ def train(
 
     from stable_baselines3 import PPO
 
+    from mimo_gym.rl.components import AnyVersion
+
     with isolated(_seed(seed, 0)):
         model = (
             silence(PPO.load(path, env, "cpu")) if resuming else build("ppo", env, settings(env))
         )
     setattr(model, RECIPE, recipe)
+    versions = (env.single.interface.features.spaces(b)[0] for b in (FIRST_BOUND, math.inf))
+    model.observation_space = AnyVersion(model.observation_space, versions)
     stage = min(ROLLOUT * -(-total // (_STAGES * ROLLOUT)), _LONGEST_STAGE)
     objective = None
     while True:

@@ -4,7 +4,8 @@ import pytest
 
 import mimo_gym
 from mimo_gym import InputError, rl
-from support import env_id
+from mimo_gym.families import FAMILIES
+from support import NAMES, env_id
 
 sb3 = pytest.importorskip("stable_baselines3")
 
@@ -97,3 +98,16 @@ def test_the_discount_is_zero_unless_energy_is_carried_over():
     assert [rl.settings(env)["gamma"] for env in envs] == [0, 1]
     with pytest.raises(InputError, match="takes a Box twin"):
         rl.settings(gym.make(env_id("mac")))
+
+
+@pytest.mark.parametrize("kind", [name for name in NAMES if FAMILIES[name].first_id])
+def test_a_trained_policy_loads_with_either_version_of_its_env(kind, tmp_path):
+    sizes = SMALL | ({"subcarriers": 2} if kind == "mc" else {})
+    rl.train(env_id(kind), path := tmp_path / "p.zip", steps=1, **sizes)
+    arguments = rl.training.defaults(FAMILIES[kind]) | sizes
+    for name in FAMILIES[kind].ids[1::2]:
+        model = sb3.PPO.load(path, gym.make(name, **arguments))
+        assert model.num_timesteps == 2048
+        model.save(path)
+    with pytest.raises(ValueError, match="Observation spaces do not match"):
+        sb3.PPO.load(path, gym.make(name, **arguments | {"users": 4}))
