@@ -4,12 +4,10 @@ An agent is named in one of four ways: an entry point's name, `module:Name`, `fi
 the path of a saved policy, `policy.zip` or `policy.npz`.
 """
 
-import dataclasses
 import hashlib
 import importlib
 import inspect
 import json
-import re
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
@@ -21,13 +19,13 @@ from typing import Any
 from mimo_gym import _checks
 from mimo_gym.bench.agent import Agent, Pretrained, Task
 from mimo_gym.bench.function_agent import agent_of
+from mimo_gym.bench.policy_files import is_policy, load_policy, policy_bundle
 from mimo_gym.bench.sources import Bundle, explained, module_files
 from mimo_gym.envs.setup import FEEDBACK
 from mimo_gym.errors import InputError
 from mimo_gym.families import FAMILIES
 
 GROUP = "mimo_gym.agents"
-POLICY_GROUP = "mimo_gym.policies"
 _COLLECTING = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
 
 
@@ -70,7 +68,7 @@ class Source:
         if self.bundle is None:
             found = importlib.import_module(self.module)
         elif not self.attribute:
-            return load_policy(self.bundle.folder() / self.bundle.main)
+            return load_policy(*(self.bundle.folder() / name for name in self.bundle.files))
         else:
             found = stack.enter_context(self.bundle.imported(self.module))
         for part in self.attribute.split("."):
@@ -122,40 +120,16 @@ def _entries(name: str) -> list[metadata.EntryPoint]:
 
 def default_name(spec: str) -> str:
     """An agent's name in results, unless the user gives another."""
-    return Path(spec).stem if _is_policy(spec) else spec.rpartition(":")[2] or spec
+    return Path(spec).stem if is_policy(spec) else spec.rpartition(":")[2] or spec
 
 
-def _is_policy(spec: str) -> bool:
-    return spec.lower().endswith((".zip", ".npz"))
-
-
-def load_policy(path: Path) -> type[Agent]:
-    """The agent class for a saved policy."""
-    kind = "npz" if path.suffix.lower() == ".npz" else "zip"
-    (policies,) = metadata.entry_points(group=POLICY_GROUP, name=kind)
-    found: type[Agent] = policies.load().load(path)
-    return found
-
-
-def statistics_files(policy: Path) -> list[Path]:
-    """The files beside a saved policy that may hold its `VecNormalize`, likeliest first."""
-    stem, folder = policy.stem, policy.parent
-    checkpoint = re.sub(r"_(\d+_steps)$", r"_vecnormalize_\1", stem)  # as CheckpointCallback has it
-    words = ("vecnormalize", "vec_normalize")
-    names = [f"{stem}{joint}{word}" for joint in "._-/" for word in words]
-    files = (folder / f"{name}.pkl" for name in dict.fromkeys([*names, checkpoint, stem, *words]))
-    return [file for file in files if file.is_file() and file.stat().st_size < 2**24]
-
-
-def locate(spec: str, folder: Path | None = None) -> Source:
+def locate(
+    spec: str, folder: Path | None = None, params: Mapping[str, Any] | None = None
+) -> Source:
     """Find an agent without running its code. Paths and modules start from `folder`."""
     folder = (folder or Path.cwd()).absolute()
-    if _is_policy(spec):
-        bundle = Bundle.of_file("agent", folder, spec)
-        zipped = spec.lower().endswith(".zip")
-        beside = statistics_files(Path(bundle.root, bundle.main)) if zipped else []
-        data = {file.relative_to(bundle.root).as_posix(): file.read_bytes() for file in beside}
-        return Source(spec, "", "", dataclasses.replace(bundle, data=data))
+    if is_policy(spec):
+        return Source(spec, "", "", policy_bundle(spec, folder, (params or {}).get("statistics")))
     place, colon, attribute = spec.rpartition(":")
     if spec.endswith(".py") or (colon and not (place and attribute)):
         raise InputError(
@@ -187,9 +161,13 @@ def find_agent(agent: str | Callable[..., Any]) -> type[Agent]:
         return found
 
 
-def open_agent(agent: str | Callable[..., Any]) -> AbstractContextManager[type[Agent]]:
+def open_agent(
+    agent: str | Callable[..., Any], params: Mapping[str, Any] | None = None
+) -> AbstractContextManager[type[Agent]]:
     """As `find_agent`, for a block in which the agent runs."""
-    return locate(agent).opened() if isinstance(agent, str) else nullcontext(_checked(agent))
+    if isinstance(agent, str):
+        return locate(agent, params=params).opened()
+    return nullcontext(_checked(agent))
 
 
 def _checked(found: Any) -> type[Agent]:

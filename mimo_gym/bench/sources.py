@@ -96,7 +96,7 @@ class Bundle:
                 return root
         except OSError:
             pass
-        key = f"{self.digest}/{self.root}/{self.main}"
+        key = f"{self.digest}/{self.root}/{self.main}/{hash(tuple(self.data.items()))}"
         if key not in _folders:
             copy = _folders[key] = Path(tempfile.mkdtemp(prefix="mimo-gym-agent-", dir=scratch))
             atexit.register(shutil.rmtree, copy, ignore_errors=True)

@@ -12,6 +12,7 @@ from mimo_gym.envs.adjusting import Adjustable, Schedule
 from mimo_gym.envs.episode import Episode
 from mimo_gym.envs.interface import BoxInterface, Interface
 from mimo_gym.envs.setup import Setup
+from mimo_gym.envs.twin import note_padding
 from mimo_gym.families import Family
 from mimo_gym.problems import Problem
 
@@ -23,7 +24,8 @@ class MIMOEnv(Adjustable, gym.Env[Any, Any]):
     """Choose transmit covariances, slot after slot, and learn the rates that they achieve.
 
     **Action.** Complex covariances, zero-padded, or a list of per-user matrices. One that is
-    infeasible beyond rounding raises `InfeasibleActionError` and leaves the env as it was.
+    infeasible beyond rounding raises `InfeasibleActionError` and leaves the env as it was. A batch
+    axis of length one is dropped.
 
     **Observation.** A dict of real arrays: the last `rates` as measured (zero after a reset), the
     share of `time_left`, and where they apply the `gradient` at the last action, the `channels` of
@@ -142,6 +144,8 @@ class MIMOEnv(Adjustable, gym.Env[Any, Any]):
             self.setup = self.schedule.setup
             self.interface.use(self.setup)
         self.episode = Episode(self.setup, [self.np_random])
+        if isinstance(self.interface, BoxInterface):
+            note_padding(self.interface.action_space)
         if self.render_mode is not None:
             from mimo_gym.envs.render import Renderer
 

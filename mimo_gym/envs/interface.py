@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import os
 from typing import Any, Self
 
 import numpy as np
@@ -86,6 +87,8 @@ class BoxInterface(Interface):
         twin = Twin.of(setup, form)
         self.features = Features(twin, setup.problem, setup.amplitude)
         self.observation_space, self.action_space = self.features.spaces(bound)
+        # A saved model and its saved statistics both keep this space, and are matched by it.
+        getattr(self.action_space, ATTRIBUTE)["env"] = os.urandom(8).hex()
 
     def use(self, setup: Setup) -> None:
         super().use(setup)
@@ -109,7 +112,7 @@ class BoxInterface(Interface):
     ) -> tuple[ComplexArray, bool]:
         feasible = self.setup.feasible
         vectors, leading = feasible.as_vectors(actions)
-        if leading != batch:
+        if leading != batch and (batch or len(vectors) != 1):  # one env takes a batch of one too
             _require_shape((*leading, feasible.dimension), (*batch, feasible.dimension))
         return feasible.decode_batch(vectors, threads), True
 

@@ -11,6 +11,7 @@ from mimo_gym._arrays import Array
 from mimo_gym.envs.adjusting import Adjustable
 from mimo_gym.envs.catalogue import classes_of
 from mimo_gym.envs.env import MIMOEnv
+from mimo_gym.envs.twin import note_padding
 from mimo_gym.envs.vector import MIMOVectorEnv
 from mimo_gym.errors import InputError, MissingExtraError
 
@@ -60,6 +61,7 @@ class MIMOVecEnv(Adjustable, VecEnv):
         if len(set(map(repr, self._options))) > 1:
             raise InputError("the sub-envs are one batch, so they must all have the same options")
         observations: Array = self._batch.reset(seed=self._seeds, options=self._options[0])[0]
+        note_padding(self.action_space)
         self._reset_seeds()
         self._reset_options()
         self._returns, self._length = np.zeros(self.num_envs), 0

@@ -5,9 +5,11 @@ model, so a model trained in anyone's script still says what it expects to see.
 """
 
 import dataclasses
+import inspect
 from dataclasses import dataclass
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 from mimo_gym import _checks
@@ -20,6 +22,8 @@ from mimo_gym.problems import FeasibleSet, Problem
 ATTRIBUTE = "mimo_gym"
 FORMAT = 1
 FORMS = ("raw", "gram")
+
+Padding = str | list[float]  # of a frame stack: "reset", "zero" or an observation
 
 
 @dataclass(frozen=True)
@@ -94,6 +98,21 @@ class Twin:
         _checks.choice(f"feedback of {owner}", twin.feedback, FEEDBACK)
         _checks.choice(f"observation of {owner}", twin.observation, FORMS)
         return twin
+
+
+def note_padding(action_space: gym.Space[Any]) -> None:
+    """In a twin's `reset`: add to its record how the frame stacks that called it are padded.
+
+    A saved model keeps no wrapper, and its spaces are the same for every padding.
+    """
+    paddings = getattr(action_space, ATTRIBUTE).setdefault("paddings", [])
+    frame: Any = inspect.currentframe()
+    while (frame := frame.f_back) and frame.f_code.co_name == "reset":
+        if frame.f_code is gym.wrappers.FrameStackObservation.reset.__code__:
+            stack = frame.f_locals["self"]
+            named = stack.padding_type in ("reset", "zero")
+            padding = stack.padding_type if named else np.ravel(stack.padding_value).tolist()
+            paddings += [padding] * (padding not in paddings)
 
 
 def check_form(observation: str, feedback: str) -> str:

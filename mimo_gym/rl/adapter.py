@@ -1,11 +1,9 @@
 """Any trained policy as an agent, shown exactly what its Box twin showed."""
 
-import copy
 import dataclasses
 import inspect
-import sys
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext, suppress
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -13,11 +11,10 @@ import gymnasium as gym
 import numpy as np
 
 from mimo_gym import _checks
-from mimo_gym._arrays import Array, from_tensors
 from mimo_gym.bench.agent import Agent, Pretrained, Task
 from mimo_gym.bench.function_agent import FunctionAgent
 from mimo_gym.bench.function_view import FunctionView
-from mimo_gym.bench.online import OnlineEnv, observe
+from mimo_gym.bench.online import Briefing, OnlineEnv, observe
 from mimo_gym.envs.env import BoxEnv
 from mimo_gym.envs.features import Features, view_of
 from mimo_gym.envs.transmitter import transmitter_name
@@ -25,6 +22,8 @@ from mimo_gym.envs.twin import Twin, rate_scale
 from mimo_gym.errors import InfeasibleActionError, InputError
 from mimo_gym.families import family
 from mimo_gym.problems import FeasibleSet
+from mimo_gym.rl.modules import evaluating, modules_of
+from mimo_gym.rl.players import Player
 from mimo_gym.rl.wrappers import Wrap, cores, unwrap
 
 
@@ -41,7 +40,8 @@ class Training:
 def as_agent(policy: Any, env: Any, *, training_steps: int | None = None) -> type[Agent]:
     """The agent that plays `policy`, for `evaluate` or for `--agent my.py:Mine`.
 
-    It plays on every task of the sizes of `env`, and recommends its latest action.
+    It plays on every task of the sizes of `env`, and recommends its latest action. PyTorch
+    modules play in evaluation mode, get a batch axis if they need one, and are left as they were.
 
     Args:
         policy: A callable from an observation to an action, a `torch.nn.Module`, or a
@@ -80,7 +80,7 @@ def as_agent(policy: Any, env: Any, *, training_steps: int | None = None) -> typ
     )
     # The policy may have trained elsewhere too, or the env may have been made only for this call.
     played = (
-        [one.interface.features.twin.networks for one in cores(env) if one.episode]
+        [one.interface.features.twin.networks for one in cores(env, core) if one.episode]
         if not parallel
         else []
     )
@@ -124,23 +124,22 @@ def policy_agent(
 ) -> type[Agent]:
     """The class for one policy behind `wraps`, or if `parallel` for one of each transmitter."""
 
-    def play(f: FunctionView, rng: np.random.Generator) -> None:
+    def play(f: FunctionView, rng: np.random.Generator, **_: object) -> None:
         shown = _on_task(twin, f.task)
-        shared = len(set(map(id, policies))) < len(policies)
-        players = [_player(policy, shared) for policy in policies]
         if parallel:
-            _play_apart(f, shown, players)
+            _play_apart(f, shown, policies)
         else:
-            _play_together(f, shown, players[0], wraps, rng)
+            _play_together(f, shown, policies[0], wraps, rng)
 
     declared = {
         "function": staticmethod(play),
-        "__signature__": inspect.signature(play),
+        "__signature__": inspect.signature(lambda f, rng: None),
         "feedback": twin.feedback,
         "problems": (twin.kind,),
         "handles_delay": twin.late,
         "twin": twin,
         "parallel": parallel,
+        "parts": (policies, wraps),
         "training_steps": training.steps,
         "training_steps_exact": training.exact,
         "training_networks": training.networks,
@@ -152,6 +151,16 @@ def policy_agent(
 class _PolicyAgent(FunctionAgent, Pretrained):
     twin: ClassVar[Twin]
     parallel: ClassVar[bool]
+    parts: ClassVar[object]  # all that may hold a module
+
+    def brief(self, told: Briefing) -> None:
+        super().brief(told)
+        self._modes = ExitStack()
+        self._modes.enter_context(evaluating(modules_of(self.parts)))
+
+    def close(self) -> None:
+        super().close()
+        self._modes.close()
 
     @classmethod
     def mismatch(cls, task: Task, distributed: bool) -> str | None:
@@ -198,111 +207,39 @@ def _on_task(twin: Twin, task: Task) -> Twin:
 
 def _send(f: FunctionView, twin: Twin, action: Any) -> Any:
     """Play a flat action as the twin would, whatever the task's peak power, and recommend it."""
-    covariances = twin.feasible.decode(action)
-    if covariances.shape != twin.feasible.shape:
-        raise InfeasibleActionError(f"a policy returns one flat action, not {np.shape(action)}")
+    vectors, _ = twin.feasible.as_vectors(action)
+    if len(vectors) != 1:
+        raise InfeasibleActionError(f"a policy returns one flat action, not {len(vectors)}")
+    covariances = twin.feasible.decode(vectors[0])
     feedback = f.query(covariances)
     f.recommend(covariances)
     return feedback
 
 
 def _play_together(
-    f: FunctionView,
-    twin: Twin,
-    act: Callable[[Any], Any],
-    wraps: Sequence[Wrap],
-    rng: np.random.Generator,
+    f: FunctionView, twin: Twin, policy: Any, wraps: Sequence[Wrap], rng: np.random.Generator
 ) -> None:
     env: gym.Env[Any, Any] = OnlineEnv(f, twin, rng, lambda action: _send(f, twin, action))
     for wrap in wraps:
         env = wrap(env)
-    observation = env.reset()[0]
+    act, observation = Player(policy, False, env.action_space.shape), env.reset()[0]
     while f.remaining:
         observation = env.step(act(observation))[0]
 
 
-def _play_apart(f: FunctionView, twin: Twin, players: Sequence[Callable[[Any], Any]]) -> None:
+def _play_apart(f: FunctionView, twin: Twin, policies: Sequence[Any]) -> None:
     task, joint = f.task, np.zeros(twin.feasible.dimension)
-    views = [view_of(twin.feasible, twin.rate_count, group) for group in range(len(players))]
+    views = [view_of(twin.feasible, twin.rate_count, group) for group in range(len(policies))]
     features = [Features(twin, task.blank_problem, task.amplitude, view) for view in views]
+    shared = len(set(map(id, policies))) < len(policies)
+    shapes = [joint[view.coordinates].shape for view in views]
+    players = [Player(one, shared, shape) for one, shape in zip(policies, shapes, strict=True)]
     while f.remaining:
         for group, (view, own, act) in enumerate(zip(views, features, players, strict=True)):
-            action, wanted = act(observe(own, f)), joint[view.coordinates].shape
+            action, wanted = act(observe(own, f)), shapes[group]
             if np.shape(action) != wanted:
                 raise InfeasibleActionError(
                     f"{transmitter_name(group)} must return shape {wanted}, not {np.shape(action)}"
                 )
             joint[view.coordinates] = action
         _send(f, twin, joint)
-
-
-def _player(policy: Any, shared: bool) -> Callable[[Any], Any]:
-    """A function from observations to actions, which remembers nothing of earlier runs."""
-    if hasattr(policy, "predict"):
-        return _with_state(
-            lambda seen, state: policy.predict(
-                seen, state, np.array([state is None]), deterministic=True
-            )
-        )
-    if shared or not hasattr(policy, "reset"):
-        policy = _copied(policy)
-    if hasattr(policy, "reset"):
-        policy.reset()
-    torch, call = sys.modules.get("torch"), policy
-    if torch is not None and isinstance(policy, torch.nn.Module):
-        like = next(policy.parameters(), torch.zeros(0))
-
-        def call(seen: Array, *state: Any) -> Any:
-            with torch.no_grad():
-                return policy(torch.as_tensor(seen).to(like), *state)
-
-    if _needs_state(getattr(policy, "forward", policy)):
-        return _with_state(call)
-    return lambda seen: from_tensors(call(seen))
-
-
-def _copied(policy: Any) -> Any:
-    """A memory that still records gradients cannot be copied as it is, so it is detached."""
-    torch, mode = sys.modules.get("torch"), nullcontext()
-    if torch is not None:
-
-        class Detaching(torch.overrides.TorchFunctionMode):  # type: ignore[misc,name-defined]
-            def __torch_function__(
-                self, call: Any, _: Any, args: Any = (), kwargs: Any = None
-            ) -> Any:
-                if call.__name__ == "__deepcopy__" and not args[0].is_leaf:
-                    return args[0].detach().clone()
-                return call(*args, **(kwargs or {}))
-
-        mode = Detaching()
-    try:
-        with mode:
-            return copy.deepcopy(policy)
-    except Exception as error:
-        raise InputError(
-            f"the policy cannot be copied ({error}), so any memory would pass from run to run. "
-            "If it has none, pass lambda observation: policy(observation). Otherwise give it a "
-            "method reset(), and each transmitter an object of its own"
-        ) from error
-
-
-def _needs_state(function: Callable[..., Any]) -> bool:
-    with suppress(ValueError):  # a compiled function has no signature
-        second = list(inspect.signature(function).parameters.values())[1:2]
-        positional = [p for p in second if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
-        return any(p.default is p.empty or p.name == "state" for p in positional)
-    return False
-
-
-def _with_state(policy: Callable[[Any, Any], Any]) -> Callable[[Any], Any]:
-    state = None
-
-    def act(seen: Any) -> Any:
-        nonlocal state
-        returned = policy(seen, state)
-        if not isinstance(returned, tuple) or len(returned) != 2:
-            raise InputError("a policy that takes (observation, state) must return (action, state)")
-        action, state = returned
-        return from_tensors(action)
-
-    return act

@@ -10,7 +10,8 @@ import numpy as np
 
 from mimo_gym.bench.agent import Agent
 from mimo_gym.bench.evaluation import run_agent
-from mimo_gym.bench.registry import find_agent, load_policy, supported_problems
+from mimo_gym.bench.policy_files import load_policy
+from mimo_gym.bench.registry import find_agent, supported_problems
 from mimo_gym.bench.session import Run, core_of, gap
 
 RIVALS = ("waterfilling", "wmmse", "mm")

@@ -1,6 +1,7 @@
 """The wrappers around a twin, as steps that put the same ones around another env."""
 
 import copy
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +10,8 @@ import numpy as np
 
 from mimo_gym.bench.session import core_of
 from mimo_gym.envs.env import MIMOEnv
-from mimo_gym.errors import InputError
+from mimo_gym.envs.twin import Padding
+from mimo_gym.errors import InputError, MimoGymWarning
 
 Wrap = Callable[[gym.Env[Any, Any]], gym.Env[Any, Any]]
 
@@ -32,6 +34,12 @@ def unwrap(env: Any) -> tuple[MIMOEnv, list[Wrap]]:
     if not isinstance(env, gym.Wrapper):
         return core_of(env), []
     core, wraps = unwrap(env.env)
+    if isinstance(env, gym.wrappers.NormalizeObservation) and env.update_running_mean:
+        message = (
+            "NormalizeObservation will keep learning its statistics while the policy is scored. "
+            "To freeze them, set update_running_mean = False on that wrapper before as_agent"
+        )
+        warnings.warn(message, MimoGymWarning, stacklevel=1)
     if type(env).__name__ not in _PASSIVE:
         try:
             hollow = gym.Env[Any, Any]()
@@ -42,10 +50,10 @@ def unwrap(env: Any) -> tuple[MIMOEnv, list[Wrap]]:
     return core, wraps
 
 
-def cores(env: Any) -> list[Any]:
-    """Each env inside one that `unwrap` takes."""
+def cores(env: Any, first: MIMOEnv) -> list[Any]:
+    """Each env inside one in which `unwrap` found `first`."""
     inner = env.unwrapped
-    return [one.unwrapped for one in inner.envs] if hasattr(inner, "envs") else [unwrap(env)[0]]
+    return [one.unwrapped for one in inner.envs] if hasattr(inner, "envs") else [first]
 
 
 def _replacing(wrapper: Any, other: gym.Env[Any, Any]) -> dict[int, Any]:
@@ -83,11 +91,14 @@ def normalised(statistics: Any) -> Wrap:
     return lambda env: gym.wrappers.TransformObservation(env, normalise, None)
 
 
-def stacked(frames: int, padding: str, flat: bool) -> Wrap:
+def stacked(frames: int, padding: Padding, flat: bool) -> Wrap:
     """The latest observations, oldest first."""
 
     def wrap(env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
-        env = gym.wrappers.FrameStackObservation(env, frames, padding_type=padding)
-        return gym.wrappers.TransformObservation(env, np.ravel, None) if flat else env
+        kind = padding if isinstance(padding, str) else "zero"
+        stack = gym.wrappers.FrameStackObservation(env, frames, padding_type=kind)
+        if not isinstance(padding, str):  # it need not lie within this version's bounds
+            stack.padding_value = np.array(padding, np.float32)
+        return gym.wrappers.TransformObservation(stack, np.ravel, None) if flat else stack
 
     return wrap

@@ -8,6 +8,7 @@ import pytest
 from gymnasium import wrappers
 
 from mimo_gym import InputError, evaluate
+from mimo_gym.errors import MimoGymWarning
 from mimo_gym.rl import as_agent
 from support import NAMES, env_id
 
@@ -70,9 +71,12 @@ def test_wrappers_are_replayed_and_left_as_they_were():
     env = wrappers.FrameStackObservation(wrappers.NormalizeObservation(env), 3)
     policy = linear(env.observation_space, env.action_space)
     direct(policy, env)  # so that there are statistics
-    agent = as_agent(policy, env)
+    with pytest.warns(MimoGymWarning, match="keep learning.*update_running_mean = False"):
+        agent = as_agent(policy, env)
     first, second = (evaluate(twin(), agent, 2).mean_objective for _ in range(2))
     assert first == second == direct(policy, env)
+    env.env.update_running_mean = False
+    assert evaluate(twin(), as_agent(policy, env), 2).mean_objective == direct(policy, env) != first
 
 
 def test_memory_lasts_for_one_run():
@@ -121,7 +125,7 @@ assert "torch" not in sys.modules
 def test_what_cannot_be_played_is_named():
     with pytest.raises(InputError, match="ICMaxMinBox-v1"):
         as_agent(abs, gym.make(env_id("ic")))
-    agent = as_agent(lambda seen: np.zeros((1, 8)), twin())
+    agent = as_agent(lambda seen: np.zeros((2, 8)), twin())
     with pytest.raises(InputError, match="one flat action"):
         evaluate(twin(), agent)
     with pytest.raises(InputError, match="this task is distributed"):
