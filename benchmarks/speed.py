@@ -74,6 +74,32 @@ def learning() -> list[str]:
     return row("`evaluate`, `gradient-free-mxl`, default MAC, per query", *times)
 
 
+def populations() -> Iterator[list[str]]:
+    """The time that a function waits for its values, the checkpoints on the way included."""
+    env = gym.make("mimo_gym/ICMaxMin-v1", horizon=64 * 100)
+    population = np.random.default_rng(0).uniform(-1, 1, (64, 48))
+
+    def search(f: Any, rng: object, whole: bool) -> None:
+        f(f.x0)  # the first checkpoint solves for the reference
+        f(f.x0)
+        started = perf_counter()
+        for _ in range(99):
+            values[whole] = f(population) if whole else [f(x) for x in population]
+        seconds[whole].append((perf_counter() - started) / 99)
+
+    for name in ("`FunctionView`", "under `evaluate`"):
+        values: dict[bool, Any] = {}
+        seconds: dict[bool, list[float]] = {True: [], False: []}
+        for whole in (True, False) * 11:
+            if name == "`FunctionView`":
+                search(mimo_gym.FunctionView(env), None, whole)
+            else:
+                mimo_gym.evaluate(env, search, params={"whole": whole})
+        np.testing.assert_array_equal(values[True], values[False])
+        work = f"A population of 64 against 64 single queries, {name}"
+        yield row(work, *(float(np.median(seconds[whole])) for whole in (True, False)))
+
+
 def mm() -> Iterator[list[str]]:
     from cvxpy_mm import cvxpy_mm
 
@@ -174,6 +200,7 @@ def ratios() -> Iterator[list[str]]:
     yield from box_twin(1024)
     yield from box_twin(4096)
     yield learning()
+    yield from populations()
     yield from decisions()
     yield from mm()
     yield pendulum()

@@ -11,7 +11,7 @@ with mimo_gym.FunctionView(env) as f:
     search = cma.CMAEvolutionStrategy(f.x0, 0.3, {"seed": 1, "verbose": -9})
     while not search.stop():
         queries = search.ask()
-        search.tell(queries, [f(x) for x in queries])
+        search.tell(queries, f(queries))
         f.recommend(search.mean)  # under noise, the best measured query was mostly lucky
 
 run = f.result()

@@ -12,8 +12,7 @@ import mimo_gym
 def search(f, rng, optimiser="OnePlusOne", step=0.1):
     space = ng.p.Array(init=f.x0).set_mutation(sigma=step)
     space.random_state.seed(rng.integers(2**32))
-    best = ng.optimizers.registry[optimiser](space, budget=f.budget).minimize(f)
-    f.recommend(best.value)
+    return ng.optimizers.registry[optimiser](space, budget=f.budget).minimize(f)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import copy
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, ClassVar, NamedTuple, Self
@@ -11,7 +12,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mimo_gym._arrays import ComplexArray, FloatArray, IntArray
+from mimo_gym._arrays import ComplexArray, FloatArray, IntArray, from_tensors
 from mimo_gym.envs.reports import subband_sizes
 from mimo_gym.envs.setup import Setup
 from mimo_gym.errors import InfeasibleActionError
@@ -114,10 +115,21 @@ def covariances_of(action: Any, feasible: FeasibleSet) -> Any:
             f"it returned None: return covariances of shape {feasible.shape}, or a flat vector of "
             f"{feasible.dimension} numbers"
         )
+    # With one antenna in all, a 1 x 1 array could as well be a covariance.
+    if feasible.dimension > 1 and _is_one_row(action, feasible.dimension):
+        action = action[0]
     flat = getattr(action, "ndim", None) == 1 or (
         isinstance(action, list | tuple) and all(isinstance(x, Real) for x in action)
     )
     return feasible.decode(action) if flat and getattr(action, "dtype", None) != object else action  # noqa: E721
+
+
+def _is_one_row(action: Any, length: int) -> bool:
+    """Whether it is a flat vector behind a batch axis of length one."""
+    if isinstance(action, list | tuple) and len(action) == 1:
+        with suppress(ValueError):  # it is ragged
+            return bool(np.shape(from_tensors(action[0])) == (length,))
+    return getattr(action, "shape", None) == (1, length)
 
 
 class Slot(NamedTuple):

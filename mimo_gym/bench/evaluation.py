@@ -25,7 +25,7 @@ from mimo_gym.bench.registry import (
     open_agent,
 )
 from mimo_gym.bench.seeding import seed_compiled, seeded
-from mimo_gym.bench.session import Run, Session, core_of
+from mimo_gym.bench.session import Population, Run, Session, core_of
 from mimo_gym.bench.team import Team
 from mimo_gym.errors import InfeasibleActionError, InputError
 
@@ -57,7 +57,7 @@ def evaluate(
         >>> bool(mimo_gym.evaluate(env, "mxl").gap[-1] < 0.01)
         True
     """
-    with seeded(_checks.integer("seed", seed, low=0)), open_agent(agent) as cls:
+    with seeded(_checks.integer("seed", seed, low=0)), open_agent(agent, params) as cls:
         name, supported = agent if isinstance(agent, str) else cls.__name__, check_problems(cls)
         if (kind := core_of(env).kind) not in supported:
             raise InputError(
@@ -99,7 +99,8 @@ def run_agent(
                 task = replace(task, horizon=holding.task.horizon)
             agent = construct(cls, task, rng, params)
             if isinstance(agent, FunctionAgent):
-                agent.brief(briefing(session.setup, feedback, held=unaware))
+                batched = session.batched and not distributed
+                agent.brief(briefing(session.setup, feedback, held=unaware, batched=batched))
                 stack.callback(agent.close)
             return agent
 
@@ -132,12 +133,16 @@ def _play(
     """The last recommendation, and the agent's time."""
     horizon, recommendation = session.task.horizon, None
     try:
-        for step in range(1, horizon + 1):
+        while (step := session.step + 1) <= horizon:
             slot = session.slot()
             started = clock.now()
             action = learner.act(slot)
             seconds += clock.now() - started
-            feedback = session.play(action)
+            feedback: Any = (
+                session.play_many(action)
+                if isinstance(action, Population)
+                else session.play(action)
+            )
             started = clock.now()
             learner.observe(feedback)
             if session.due and (session.static or step == horizon):
@@ -146,7 +151,7 @@ def _play(
             if session.due:
                 session.record(recommendation)
             if after_step is not None:
-                after_step(step, seconds)
+                after_step(session.step, seconds)
     except BaseException as error:
         if type(error) in (InputError, InfeasibleActionError):
             error.args = (f"in step {step}: {error}",)

@@ -14,11 +14,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mimo_gym._arrays import ComplexArray, from_tensors
+from mimo_gym._arrays import ComplexArray, FloatArray
 from mimo_gym.bench.agent import Agent, Feedback, Slot, Task
+from mimo_gym.bench.answers import take_answer
 from mimo_gym.bench.function_view import FunctionView
 from mimo_gym.bench.online import Briefing
-from mimo_gym.errors import InputError, MimoGymWarning
+from mimo_gym.bench.session import Population
+from mimo_gym.errors import MimoGymWarning
 
 _DECLARED = ("feedback", "problems", "training_steps", "handles_delay", "version")
 _PATIENCE = 1000  # refused queries, after which a function is left behind
@@ -46,7 +48,7 @@ class FunctionAgent(Agent):
     def _run(self) -> None:
         view = self._view
         try:
-            _take_answer(view, type(self).function(view, self.rng, **self._params))
+            take_answer(view, type(self).function(view, self.rng, **self._params))
         except (FunctionView.BudgetSpent, _Stop):
             return
         except Exception as error:
@@ -56,11 +58,12 @@ class FunctionAgent(Agent):
             message = f"after its budget was spent, the agent ended with {error!r}"
             warnings.warn(message, MimoGymWarning, stacklevel=1)
 
-    def act(self, slot: Slot) -> ComplexArray:
+    def act(self, slot: Slot) -> Any:
         query = self._turns.next_query(slot, self._run)
         return self._view.recommendation if query is None else query
 
-    def observe(self, feedback: Feedback) -> None:
+    def observe(self, feedback: Feedback | FloatArray) -> None:
+        """After a `Population`, this gets its rewards."""
         self._turns.answer(feedback)
 
     def recommend(self) -> ComplexArray:
@@ -69,17 +72,6 @@ class FunctionAgent(Agent):
     def close(self) -> None:
         """Stop the function, if the run ends before it does."""
         self._turns.close()
-
-
-def _take_answer(view: FunctionView, returned: object) -> None:
-    """A returned action is the last recommendation, as is the `x` of an optimiser's result."""
-    answer = from_tensors(getattr(returned, "x", returned))
-    if isinstance(answer, list | tuple | np.ndarray) and not np.isscalar(answer):
-        try:
-            view.recommend(answer)
-        except InputError as error:
-            message = f"what the agent returned is not taken as its recommendation: {error}"
-            warnings.warn(message, MimoGymWarning, stacklevel=1)
 
 
 class _Handoff:
@@ -102,6 +94,10 @@ class _Handoff:
     def play(self, covariances: ComplexArray) -> Feedback:
         feedback: Feedback = self._ask(covariances)
         return feedback
+
+    def play_many(self, population: Population) -> FloatArray:
+        rewards: FloatArray = self._ask(population)
+        return rewards
 
     def refuse(self) -> None:
         self.refusals += 1
@@ -135,9 +131,9 @@ class _Handoff:
             self._wait()
         return None if self._request is _ENDED else self._request
 
-    def answer(self, feedback: Feedback) -> None:
+    def answer(self, feedback: Feedback | FloatArray) -> None:
         """Let the function go on, until it needs the run again."""
-        self._steps += 1
+        self._steps += 1 if isinstance(feedback, Feedback) else len(feedback)
         if self._request is not _ENDED:
             self._replies.put(feedback)
             self._wait()

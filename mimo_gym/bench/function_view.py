@@ -5,8 +5,8 @@ import os
 import pickle
 import threading
 from collections import deque
-from time import perf_counter
-from typing import Any, NoReturn, Protocol, Self
+from numbers import Real
+from typing import Any, NoReturn, Self
 
 import gymnasium as gym
 import numpy as np
@@ -16,26 +16,15 @@ from mimo_gym._arrays import ComplexArray, FloatArray, from_tensors
 from mimo_gym.bench.agent import Feedback, Slot, Task
 from mimo_gym.bench.holding import Holding
 from mimo_gym.bench.online import Briefing, OnlineEnv, briefing
-from mimo_gym.bench.session import Run, Session, core_of
+from mimo_gym.bench.session import Population, Run, Session, core_of
+from mimo_gym.bench.turns import BudgetSpent, Scored, Turns
 from mimo_gym.errors import InfeasibleActionError, InputError
 
+_MOST_ENTRIES = 2**20  # of the channels or covariances in one batch
 _ONE_PROCESS = (
     "the function cannot go to another process, where its queries would not be counted: "
     "use one worker, or threads"
 )
-
-
-class Turns(Protocol):
-    """Where a function's queries go."""
-
-    def slot(self) -> Slot:
-        """What may be known before the next step."""
-
-    def play(self, covariances: ComplexArray) -> Feedback:
-        """Take a step."""
-
-    def refuse(self) -> None:
-        """Note a query beyond the budget. It may end the caller more firmly than an error does."""
 
 
 class FunctionView:
@@ -46,6 +35,9 @@ class FunctionView:
     of its own. Any finite vector is legal, zero is isotropic, and [-1, 1] holds an optimum.
     Covariances are legal too. Calls from several threads take turns. Where reports are late or
     lost, a call holds its action until one arrives, and the budget is that much smaller.
+
+    `f(X)` with a 2-D array spends a query on each row, in order, and returns an array. The run is
+    that of single calls, so a population beyond the budget spends what is left and then raises.
 
     A function agent `search(f, rng)` is handed one of these, on fading channels too.
 
@@ -68,8 +60,7 @@ class FunctionView:
         True
     """
 
-    class BudgetSpent(RuntimeError):
-        """The function was called once more than its budget allows."""
+    BudgetSpent = BudgetSpent
 
     def __init__(self, env: gym.Env[Any, Any], seed: int = 0) -> None:
         if not core_of(env).setup.source.static:
@@ -78,8 +69,9 @@ class FunctionView:
                 "your loop to evaluate as an agent, search(f, rng)"
             )
         session = Session(env, "bandit", seed)
-        told, holding = briefing(session.setup, "bandit", held=True), Holding(session)
-        self._attach(holding.task, _Scored(session, holding, self), told, session.rng)
+        told = briefing(session.setup, "bandit", held=True, batched=session.batched)
+        turns = Scored(session, holding := Holding(session), lambda: self.recommendation)
+        self._attach(holding.task, turns, told, session.rng)
 
     @classmethod
     def over(cls, task: Task, turns: Turns, told: Briefing, rng: np.random.Generator) -> Self:
@@ -119,9 +111,37 @@ class FunctionView:
         """What is scored: the latest argument of `recommend`, or else the best measured query."""
         return self._best if self._recommended is None else self._recommended
 
-    def __call__(self, x: ArrayLike) -> float:
-        """Spend one query on `x`."""
-        return -self.query(x).reward
+    def __call__(self, x: ArrayLike) -> Any:
+        """Spend one query on `x` and return a float, or one on each row and return an array."""
+        return -self._rewards(x) if _is_population(x) else -self.query(x).reward
+
+    def _rewards(self, population: ArrayLike) -> FloatArray:
+        feasible = self.task.feasible
+        vectors, _ = feasible.as_vectors(population)
+        if not (finite := np.isfinite(vectors)).all():
+            row = finite.all(1).argmin()
+            raise InfeasibleActionError(f"row {row} is not finite: it holds NaN or infinity")
+        rewards, done = np.empty(len(vectors)), 0
+        most = _MOST_ENTRIES // max(map(math.prod, (feasible.shape, self.task.channel_shape)))
+        with self._lock:
+            # The last row is an ordinary query, which leaves `last` and its checkpoint as usual.
+            ours = self._told.batched and os.getpid() == self._pid
+            while ours and (count := min(len(vectors) - done - 1, self.remaining - 1, most)) > 0:
+                rows = slice(done, done := done + count)
+                rewards[rows] = self._play_many(feasible.decode_batch(vectors[rows]))
+            rewards[done:] = [self.query(vector).reward for vector in vectors[done:]]
+        return rewards
+
+    def _play_many(self, covariances: ComplexArray) -> FloatArray:
+        def recommend(rewards: FloatArray) -> ComplexArray:
+            if rewards[row := rewards.argmax()] > self._best_reward:
+                self._best, self._best_reward = covariances[row].copy(), rewards[row]
+            return self.recommendation
+
+        rewards = self._turns.play_many(Population(covariances, recommend))
+        self._spent += len(rewards)
+        recommend(rewards)
+        return rewards
 
     def query(self, x: ArrayLike) -> Feedback:
         """Spend one query on `x`, and get all that it measured: the `reward`, and the `rates`."""
@@ -159,7 +179,7 @@ class FunctionView:
 
     def result(self) -> Run:
         """End the run and score it. Queries that are left are spent on the recommendation."""
-        if not isinstance(self._turns, _Scored):
+        if not isinstance(self._turns, Scored):
             raise InputError(
                 "an agent is not told its score: return, and evaluate gives the result"
             )
@@ -188,49 +208,20 @@ class FunctionView:
     def _decode(self, x: Any) -> ComplexArray:
         feasible, x = self.task.feasible, from_tensors(x)
         per_user = isinstance(x, list | tuple) and x and getattr(x[0], "ndim", 0) > 1
-        if per_user or getattr(x, "shape", None) == feasible.shape:
-            return feasible.check(x).copy()
+        if per_user or getattr(x, "shape", None) in (feasible.shape, (1, *feasible.shape)):
+            return feasible.admit(feasible.as_array(x), self._told.project).copy()
         covariances = feasible.decode(x)
-        if covariances.shape != feasible.shape:
+        if covariances.size != math.prod(feasible.shape):
             raise InfeasibleActionError(
                 f"a query is one vector of {self.dimension} numbers, not shape {np.shape(x)}"
             )
-        return covariances
+        return covariances.reshape(feasible.shape)
 
 
-class _Scored:
-    """The turns of a view that was made by hand."""
-
-    def __init__(self, session: Session, holding: Holding, view: FunctionView) -> None:
-        self._session, self._holding, self._view = session, holding, view
-        self._seconds, self._returned = 0.0, perf_counter()
-
-    def slot(self) -> Slot:
-        return self._holding.own(self._session.slot())
-
-    def play(self, covariances: ComplexArray) -> Feedback:
-        self._seconds += perf_counter() - self._returned
-        session, answer = self._session, None
-        self._holding.begin(session.step + 1)
-        while answer is None:
-            if session.step == session.task.horizon:
-                raise FunctionView.BudgetSpent("no report arrived within the horizon")
-            answer = self._holding.answer(self._step(covariances))
-        self._returned = perf_counter()
-        return answer
-
-    def _step(self, covariances: ComplexArray) -> Feedback:
-        # A checkpoint waits for the next query, so that the optimiser can still recommend.
-        if self._session.due:
-            self._session.record(self._view.recommendation)
-        return self._session.play(covariances)
-
-    def refuse(self) -> None:
-        """The loop is the user's to end."""
-
-    def finish(self) -> Run:
-        session, seconds, best = self._session, self._seconds, self._view.recommendation
-        while session.step < session.task.horizon:
-            self._step(best)
-        session.record(best)
-        return session.finish(best, seconds)
+def _is_population(x: Any) -> bool:
+    if isinstance(x, list | tuple) and x:
+        first = x[0]
+        return getattr(first, "ndim", 0) == 1 or (
+            isinstance(first, list | tuple) and all(isinstance(entry, Real) for entry in first)
+        )
+    return getattr(x, "ndim", 0) == 2

@@ -18,11 +18,19 @@ from mimo_gym.errors import MimoGymWarning
 
 
 class Briefing(NamedTuple):
-    """What a twin shows beyond the task: its kind of feedback, and the scale of its rates."""
+    """What a function's view needs beyond the task.
+
+    Attributes:
+        feedback: The kind that a twin shows, and `rate_scale` the scale of its rates.
+        project: Whether the env projects an infeasible action.
+        batched: Whether a population can be played in one call.
+    """
 
     feedback: str
     rate_scale: float
     late: bool = False
+    project: bool = False
+    batched: bool = False
 
     def twin(self, task: Task, observation: str) -> Twin:
         """The twin of `task`. Its record names neither the instance nor the noise."""
@@ -42,10 +50,10 @@ class Briefing(NamedTuple):
         )
 
 
-def briefing(setup: Setup, feedback: str, held: bool) -> Briefing:
+def briefing(setup: Setup, feedback: str, held: bool, batched: bool = False) -> Briefing:
     """That for an env. An agent whose actions are `held` gets a report in each of its turns."""
     scale = rate_scale(setup.problem, setup.amplitude, setup.noise_std)
-    return Briefing(feedback, scale, setup.reporting.late and not held)
+    return Briefing(feedback, scale, setup.reporting.late and not held, setup.project, batched)
 
 
 class Queries(Protocol):

@@ -1,7 +1,8 @@
 """One scored episode: it passes actions to the env, and keeps the truth to itself."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -63,6 +64,13 @@ def gap(value: float, reference: float, isotropic: float) -> float:
     return (reference - value) / headroom
 
 
+class Population(NamedTuple):
+    """Actions for consecutive steps, and the recommendation after the rewards of the first few."""
+
+    covariances: ComplexArray
+    recommend: Callable[[FloatArray], ComplexArray]
+
+
 class Session:
     """Call `slot` and `play` for each step, and `record` whenever `due` is true.
 
@@ -73,6 +81,7 @@ class Session:
         step: How many steps have been played.
         due: Whether the last step was a checkpoint that is not recorded yet.
         static: Whether the channel is static, so that `record` needs a recommendation.
+        batched: Whether `play_many` gives the same run as `play` does.
     """
 
     def __init__(
@@ -100,6 +109,8 @@ class Session:
         if feedback == "csi":
             self._episode.count_error(self.task.blank_problem)
         self.static, self.step, self.due = setup.source.static, 0, False
+        bare = type(self._env).step is MIMOEnv.step and core.render_mode is None
+        self.batched = bare and self._episode.steps_in_batches
 
         self._rows: list[tuple[float, ...]] = []
         self._checkpoints, self._slots = set(sample.steps.tolist()), set(sample.slots.tolist())
@@ -151,6 +162,23 @@ class Session:
         parts = feedback._asdict() | {"subband_rates": feedback.subband_rates}
         blank = {name: part * np.nan for name, part in parts.items() if part is not None}
         return feedback._replace(**blank, missing=True)
+
+    def play_many(self, population: Population) -> FloatArray:
+        """Take steps, record their checkpoints, and return their rewards. `play` must follow."""
+        gains, played, objectives, rewards = self._episode.step_many(population.covariances)
+        self._observation = self._episode.observation(0)
+        if not self.static:
+            isotropic = self._objectives(gains, self._equal.repeat(len(gains), 0)).tolist()
+        for row, objective in enumerate(objectives.tolist()):
+            self.step += 1
+            self._total += objective
+            if not self.static:
+                self._isotropic_total += isotropic[row]
+                if self.step in self._slots:
+                    self._played.append(played[row].copy())
+            if self.step in self._checkpoints:
+                self.record(population.recommend(rewards[: row + 1]))
+        return rewards
 
     def losses(self) -> Losses:
         """This episode's, from its first step."""

@@ -147,6 +147,36 @@ class Episode:
         if not self._static:
             self.advance_channel()
 
+    @property
+    def steps_in_batches(self) -> bool:
+        """Whether `step_many` gives the very numbers of single steps."""
+        setup, problem = self.setup, self.setup.problem
+        in_turn = setup.average_power or setup.gradient_noise_std or self._reporter is not None
+        return not (in_turn or problem.own_utility or getattr(problem, "large", True))
+
+    def step_many(
+        self, q: ComplexArray
+    ) -> tuple[ComplexArray, ComplexArray, FloatArray, FloatArray]:
+        """Play each of `q` in a slot of a single env. A `step` must follow, to be observed.
+
+        Returns:
+            The channels, the played covariances, the true objectives and the rewards.
+        """
+        setup, problem, gains = self.setup, self.setup.problem, []
+        for _ in () if self._static else q:
+            gains.append(self.gain)
+            self.advance_channel()
+        gain = np.concatenate(gains) if gains else self.gain
+        if (true := problem.play(gain, q, setup.feasible.limit)) is None:
+            true = problem.play(gain, q := self._admitted(q), math.inf)
+            assert true is not None
+        objectives = rewards = true[:, 0]
+        if setup.noise_std:
+            errors = [self._noise.real(problem.rate_count + 1, setup.noise_std) for _ in q]
+            rewards = problem.measure(true[:, self._rates], objectives, np.concatenate(errors))[1]
+        self.slot += len(q)
+        return gain, q, objectives, rewards
+
     def _play_in_threads(
         self, gain: ComplexArray, q: ComplexArray, limit: float
     ) -> FloatArray | None:

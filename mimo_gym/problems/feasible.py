@@ -28,6 +28,7 @@ from mimo_gym.kernels import coordinates
 from mimo_gym.kernels import rates as kernels
 
 TOLERANCE = 1e-6
+_REMEDY = ". An env made with on_infeasible='project' takes the nearest feasible action instead"
 _SEQUENCES = (list, tuple)
 _DOUBLE = np.dtype(np.complex128)
 
@@ -121,7 +122,8 @@ class FeasibleSet:
     def as_array(self, action: Any) -> ComplexArray:
         """An action, or a list of per-user matrices, as a padded array of the right shape.
 
-        One in single or half precision that is feasible but for its rounding is made feasible.
+        A batch axis of length one is dropped. An action in single or half precision that is
+        feasible but for its rounding is made feasible.
         """
         if type(action) is np.ndarray and action.dtype == _DOUBLE and action.shape == self.shape:
             return np.ascontiguousarray(action)
@@ -140,6 +142,8 @@ class FeasibleSet:
                 f"an action must be an array of numbers of shape {self.shape}, or a list of "
                 f"square matrices of sizes {list(self.antennas)}"
             ) from None
+        if array.shape == (1, *self.shape):
+            array = array[0]
         if array.shape != self.shape:
             found = None if action is None else array.shape
             raise InfeasibleActionError(f"an action must have shape {self.shape}, not {found}")
@@ -179,15 +183,21 @@ class FeasibleSet:
             InfeasibleActionError: If it is further than 1e-6 from feasible, or in single
                 precision further than rounding explains.
         """
-        return self.admit(self.as_array(action), project=False)
+        return self.admit(self.as_array(action), project=False, remedy="")
 
-    def admit(self, q: ComplexArray, project: bool, tolerance: float = TOLERANCE) -> ComplexArray:
+    def admit(
+        self, q: ComplexArray, project: bool, tolerance: float = TOLERANCE, remedy: str = _REMEDY
+    ) -> ComplexArray:
         """`q`, or its projection if it is not feasible up to rounding."""
         power = np.zeros((1, self.group_count))
         if kernels.screen(q[None], self._antennas, self._groups, self.limit, power):
             return q
         if not project:
-            self._explain(q, tolerance)
+            self.require_finite(q)
+            try:
+                self._explain(q, tolerance)
+            except InfeasibleActionError as error:
+                raise InfeasibleActionError(f"{error}{remedy}") from None
         # Even a tolerated error is removed: at 60 dB, an eigenvalue of -1e-6 cancels the noise.
         return self.project(q)
 
@@ -204,7 +214,6 @@ class FeasibleSet:
         self._refuse_any((abs(q) > 1e150).any((-1, -2)), "is too large: an entry is above 1e150")
 
     def _explain(self, q: ComplexArray, tolerance: float) -> None:
-        self.require_finite(q)
         self._refuse_any(
             abs(q - dagger(q)).max((-1, -2)),
             "is not Hermitian: it differs from its conjugate transpose by {:.3g}",

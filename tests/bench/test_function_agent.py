@@ -7,7 +7,6 @@ from multiprocessing.pool import ThreadPool
 import gymnasium as gym
 import numpy as np
 import pytest
-from scipy.optimize import OptimizeResult
 
 import mimo_gym
 from mimo_gym import FunctionView, InputError, evaluate
@@ -210,13 +209,3 @@ def test_a_thread_pool_survives_the_end_of_the_budget():
                 pool.map(f, [f.x0] * 8)
 
     assert evaluate(make(), search).gap[-1] == pytest.approx(1)
-
-
-def test_a_returned_answer_counts_in_any_form_or_is_reported():
-    env = make()
-    best = mimo_gym.solve(env.unwrapped.problem).covariances
-    x = env.unwrapped.encode(best)
-    for answer in (x.tolist(), list(best), OptimizeResult(x=x)):
-        assert evaluate(env, lambda f, rng, answer=answer: answer).gap[-1] < 1e-5
-    with pytest.warns(MimoGymWarning, match="not taken"):
-        evaluate(env, lambda f, rng: (x, 1.0))

@@ -61,7 +61,7 @@ def test_an_early_stop_plays_the_recommendation_to_the_end():
 
 def test_bad_input_costs_no_query():
     f = FunctionView(make(horizon=5))
-    for x in (np.zeros(3), np.zeros((2, f.dimension)), np.full(f.dimension, np.nan)):
+    for x in (np.zeros(3), np.zeros((f.dimension, 2)), np.full(f.dimension, np.nan)):
         with pytest.raises(mimo_gym.InputError):
             f(x)
     assert f.remaining == 5
