@@ -147,4 +147,48 @@ def test_iohinspector_reads_the_export(tmp_path):
     for (_, agent, instance, _), run in runs_in(tmp_path / "r").items():
         own = rows.filter(algorithm_name=agent, instance=instance).sort("evaluations")
         assert own["evaluations"].to_list() == run.steps
-        assert own["raw_y"].to_list() == pytest.approx(run.gap)
+        highest_from_there_on = np.maximum.accumulate(run.gap[::-1])[::-1]
+        assert own["raw_y"].to_list() == pytest.approx(highest_from_there_on)
+
+
+@pytest.mark.parametrize("count", [None, 2])
+def test_skrl_wraps_a_twin_and_its_batch(count):
+    wrappers, torch = pytest.importorskip("skrl.envs.wrappers.torch"), pytest.importorskip("torch")
+    env = wrappers.wrap_env(gym.make_vec(TWIN, count) if count else gym.make(TWIN), verbose=False)
+    assert env.reset()[0].shape == (count or 1, 4)
+    problem = gym.make(TWIN).unwrapped.problem
+    rewards = env.step(torch.zeros(count or 1, 48))[1]
+    np.testing.assert_allclose(rewards, problem.objective(problem.feasible.isotropic()), 1e-6)
+    assert env.render() == (count and (None, None))  # its trainers call this in every step
+
+
+def by_nevergrad(loss, dimension):
+    best = pytest.importorskip("nevergrad").optimizers.OnePlusOne(dimension, 20).minimize(loss)
+    return best.value, [best]
+
+
+def by_pymoo(loss, dimension):
+    class Posed(pytest.importorskip("pymoo.core.problem").Problem):
+        def _evaluate(self, population, out):
+            out["F"] = loss(population)
+
+    genetic = pytest.importorskip("pymoo.algorithms.soo.nonconvex.ga").GA(10)
+    minimize = pytest.importorskip("pymoo.optimize").minimize
+    result = minimize(Posed(dimension, xl=-1, xu=1), genetic, ("n_gen", 2), seed=0)
+    return result.X, [result]
+
+
+def by_optuna(loss, dimension):
+    study, names = pytest.importorskip("optuna").create_study(), [f"x{k}" for k in range(dimension)]
+    study.optimize(lambda t: loss([t.suggest_float(n, -1, 1) for n in names[::-1]][::-1]), 5)
+    return [study.best_params[n] for n in names], [study, study.best_trial, study.best_params]
+
+
+@pytest.mark.parametrize("optimise", [by_nevergrad, by_pymoo, by_optuna])
+def test_an_optimisers_own_result_is_scored(optimise):
+    env = gym.make(env_id("ic"), tx_antennas=2, horizon=30)
+    f = mimo_gym.FunctionView(env)
+    x, results = optimise(f, f.dimension)
+    for result in results:
+        run = mimo_gym.evaluate(env, lambda f, rng, result=result: result)
+        np.testing.assert_array_equal(run.recommendation, env.unwrapped.decode(x))

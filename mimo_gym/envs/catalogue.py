@@ -8,6 +8,8 @@ import math
 from functools import cache
 from typing import Any
 
+import gymnasium as gym
+
 from mimo_gym import _checks
 from mimo_gym.envs.env import BoxEnv, MIMOEnv
 from mimo_gym.envs.vector import MIMOVectorEnv
@@ -24,8 +26,10 @@ def _classes(family: Family, env_id: str) -> tuple[type[MIMOEnv], type[MIMOVecto
     bases = (MIMOEnv,) if env_id == plain else (BoxEnv, _classes(family, plain)[0])
     bound = FIRST_BOUND if plain == family.first_id else math.inf
     own = {"kind": family.name, "family": family, "bound": bound}
-    single = type(f"{name}Env", bases, shared | own)
-    return single, type(f"{name}VectorEnv", (MIMOVectorEnv,), shared | {"single": single})
+    # skrl looks for Gymnasium only among a class's direct bases.
+    single = type(f"{name}Env", (*bases, gym.Env), shared | own)
+    batch = (MIMOVectorEnv, gym.vector.VectorEnv)
+    return single, type(f"{name}VectorEnv", batch, shared | {"single": single})
 
 
 def _ids() -> dict[str, Family]:

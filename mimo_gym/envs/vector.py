@@ -154,3 +154,8 @@ class MIMOVectorEnv(Adjustable, VectorEnv[Any, Any, Array]):
         if self._renderer is None:
             raise gym.error.ResetNeeded("call reset() before render()")
         return tuple(self._renderer.render(env) for env in range(self.num_envs))
+
+    def call(self, name: str) -> tuple[Any, ...]:
+        """`render`, as skrl asks Gymnasium's own batches for it."""
+        _checks.choice("method of a native batch's sub-envs", name, ("render",))
+        return self.render() or (None,) * self.num_envs
