@@ -33,6 +33,8 @@ _READING: dict[str, tuple[Any, str, str, str]] = {
         "Keep an index, a range or a list, counting from 0: time=0, user=0:4 or "
         "subcarrier=1:5,7:12. Repeat it, or join several with commas.",
     ),
+    "header_rows": (int, _FILE, "N", "How many rows above a CSV matrix are labels, if in doubt."),
+    "label_columns": (int, _FILE, "N", "How many of its first columns are labels, if in doubt."),
     "swap": (bool, _FILE, "", "Turn a downlink into an uplink, or back."),
     "conjugate": (bool, _FILE, "", "The file means y = h^H w, and not y = H x."),
     "drop_unused_antennas": (bool, _FILE, "", "Leave out antennas that are zero throughout."),
@@ -40,6 +42,7 @@ _READING: dict[str, tuple[Any, str, str, str]] = {
     "subcarriers": (int, _PATHS, "N", "How many to make of the paths."),
     "spacing_hz": (float, _PATHS, "HZ", "The width of one subcarrier."),
     "values": (str, _UNITS, "KIND", "What real numbers are: amplitude, power or db."),
+    "offset": (float, _UNITS, "X", "Subtract it from each part: 0.5 for data shifted into 0 to 1."),
     "tx_power_dbm": (float, _UNITS, "DBM", "A transmitter's whole power."),
     "noise_dbm": (float, _UNITS, "DBM", "The noise power at one antenna, in one subcarrier."),
     "noise_figure_db": (

@@ -26,7 +26,8 @@ def inspect(
     found = inspect_file(make_request(file, **reading), snr_db)
     if as_json:
         facts = {
-            k: getattr(found, k) for k in ("format", "variables", "variable", "question", "recipe")
+            k: getattr(found, k)
+            for k in ("format", "about", "variables", "variable", "question", "recipe")
         }
         if found.channels and found.sample:
             facts |= _facts(found.sample, snr_db) | {"axes": found.channels.sizes}
@@ -34,13 +35,15 @@ def inspect(
         return
     print(f"{file}: {found.format}")
     listed = list(found.variables.items())
-    width = max(len(name) for name, _ in listed[:_VARIABLES])
+    width = max((len(name) for name, _ in listed[:_VARIABLES]), default=0)
     for name, description in listed[:_VARIABLES]:
         print(f"  {name:{width}}  {description}")
     if len(listed) > _VARIABLES:
         print(f"  and {len(listed) - _VARIABLES} more, which --json lists")
     if found.recipe:
         print(f"Made by mimo-gym generate: {found.recipe}")
+    elif found.about and found.channels:
+        print(f"It is {found.about}.")
     print()
     if found.channels is None or found.sample is None:
         print(found.question)

@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import zipfile
 
 import numpy as np
 import pytest
@@ -9,8 +10,9 @@ import pytest
 import channel_files as files
 import oracle
 from mimo_gym import load_channels
+from mimo_gym.bench.suites.files import load_suite
 from suite_support import command
-from support import NAMES, rayleigh, sample_file
+from support import NAMES, ROOT, rayleigh, sample_file
 
 
 @pytest.fixture
@@ -139,3 +141,42 @@ def test_training_on_a_data_set_scores_on_the_rest(run):
         gym.make("mimo_gym/MACThroughput-v1", channels=c, feedback="csi", horizon=1) for c in parts
     ]
     assert [mimo_gym.evaluate(env, "p.zip").trained_on_instance for env in envs] == [True, False]
+
+
+def test_inspect_says_what_a_file_of_ours_is(run):
+    run("generate d2d --problem mac --count 3 --out h.npz")
+    for out in ("all.npz", "all.mat"):
+        run(f"solve h.npz --problem mac --all -j 1 --out {out}")
+        about = "the solutions of 3 entries from `mimo-gym solve --problem mac --all`"
+        assert all(part in run(f"inspect {out}").out for part in (about, "covariances"))
+        assert about in run(f"solve {out} --problem mac", 2).err
+    run("solve h.npz --problem mac --select batch=0 --out one.mat")
+    with zipfile.ZipFile("policy.zip", "w") as archive:
+        for name in ("data", "policy.pth", "_stable_baselines3_version"):
+            archive.writestr(name, "")
+    run("run quick --only --agent isotropic --task mac* --jobs 1 --out scores")
+    for name, about in (
+        ("h.npz", "a data set"),
+        ("one.mat", "a solution from `mimo-gym solve --problem mac`"),
+        (ROOT / "agents" / "weights" / "unrolled.npz", "the weights of a policy"),
+        ("policy.zip", "a stable-baselines3 policy"),
+        ("scores/results.csv", "a sheet of scores"),
+        ("scores/runs.csv", "a sheet of scores"),
+    ):
+        line = f"inspect {shlex.quote(str(name))}"
+        assert json.loads(run(f"{line} --json").out)["about"].startswith(about)
+        assert about in run(line).out or name == "h.npz"
+
+
+def test_the_offset_and_the_labels_are_flags_and_keys_of_a_suite(run, tmp_path):
+    (tmp_path / "h.csv").write_text("0,1\n1.5,0.5\n0.5,0.5")
+    line = "solve h.csv --problem mac --layout rx_ant,tx_ant --values amplitude --json"
+    assert "--header-rows 1" in run(line, 2).err
+    assert "--header-rows 1" in run("inspect h.csv --layout rx_ant,tx_ant").out
+    found = run(f"{line} --header-rows 1 --label-columns 0 --offset 0.5")
+    assert json.loads(found.out)["objective"] == pytest.approx(1)
+    (tmp_path / "s.toml").write_text(
+        '[[tasks]]\nid = "a"\nproblem = "mac"\n[tasks.channels]\npath = "h.csv"\noffset = -0.5\n'
+        'layout = "rx_ant,tx_ant"\nvalues = "amplitude"\nheader_rows = 1\n'
+    )
+    assert load_suite("s.toml").tasks[0].arguments["channels"].values.tolist() == [[2, 1], [1, 1]]

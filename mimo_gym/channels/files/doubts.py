@@ -14,6 +14,7 @@ from mimo_gym.errors import MimoGymWarning
 
 _NAMED = 8  # things that a warning lists
 _FILLER_DB = 15.0  # over the median; Rayleigh fading on 65,536 subcarriers peaks at 12 dB
+_FEW_PARTS = 4  # complex entries; fewer are often all positive by chance
 _FEW = 6  # subcarriers, below which fading moves the median, and the margin doubles
 
 
@@ -101,6 +102,35 @@ def of_null_subcarriers(channels: Channels) -> None:
         _warn(
             f"the subcarriers {'; '.join(faults)}. If they are null subcarriers, drop them with "
             f"--select subcarrier={kept}"
+        )
+
+
+def of_offset(channels: Channels, conjugated: bool) -> None:
+    """A channel's parts have both signs, unless they were shifted for a network or a converter."""
+    values = channels.values[channels.values != 0]
+    values = values.conj() if conjugated else values
+    parts = np.stack([values.real, values.imag]) if values.imag.any() else values.real[None]
+    if parts.size < _FEW_PARTS * (2 if len(parts) == 2 else 16) or abs(parts).max() > 2**32:
+        return
+    # A network's output may overshoot the range a little.
+    (low, high), centres = np.percentile(parts, [0.5, 99.5]), parts.mean(1)
+    middle, spread = float(centres.mean()), float(parts.std())
+    if low < -0.02 or np.ptp(centres) > middle:
+        return
+    if len(parts) == 1:  # magnitudes are as positive, but they are not symmetric about a half
+        shifted = high <= 1.02 and abs(middle - 0.5) < 0.02 and 0 < spread < 0.15
+    elif high <= 1.02:
+        shifted = 0.1 < middle < 0.9
+    else:  # unsigned integers, or another range
+        shifted = parts.size >= 16 * _FEW_PARTS and spread > 0 and np.ptp(centres) < middle / 10
+    if shifted:
+        half = 2.0 ** np.round(np.log2(middle))  # 0.5, or 128 for bytes
+        near = abs(middle - half) <= max(4 * spread / parts.size**0.5, half / 200)
+        _warn(
+            f"the values' parts lie from {parts.min():.3g} to {parts.max():.3g} about "
+            f"{middle:.4g}, so they look shifted, as sets for neural networks are into [0, 1]. The "
+            f"shift would pass for a strong channel. Pass --offset {half if near else middle:.6g} "
+            "to subtract it, or --offset 0 if there is none (offset in Python or a suite)"
         )
 
 

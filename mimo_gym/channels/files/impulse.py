@@ -1,7 +1,8 @@
 """Impulse responses: from the gains and delays of paths to subcarriers."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -31,16 +32,24 @@ def refuse_if_delays_lie_beside(
     for delays in (
         entry for entry in entries.values() if isinstance(entry, Variable) and _may_be_delays(entry)
     ):
-        pairs = zip(variable.leaves, delays.leaves, strict=False)
-        gains, times = next((pair for pair in pairs if math.prod(pair[0].shape)), (None, None))
-        if gains is None or times is None or delays is variable or delays.cells != variable.cells:
+        if delays.name == variable.name or delays.cells not in ((), variable.cells):
             continue
-        shape = _padded(gains.shape, len(axes))
+        # Links differ in their paths, and a few may have as many as there are subcarriers.
+        links = Counter(
+            (_padded(gains.shape, len(axes)), times.shape)
+            for gains, times in _paired(variable, delays)
+            if math.prod(gains.shape)
+        )
         for axis in suspects:
             named = [
                 PATH if name == axis else "time" if name in suspects else name for name in axes
             ]
-            if shape[axes.index(axis)] > 1 and _delay_axes(shape, named, times):
+            votes = [
+                count if _delay_axes(shape, named, times) else -count
+                for (shape, times), count in links.items()
+                if shape[axes.index(axis)] > 1
+            ]
+            if votes and sum(votes) >= 0:
                 raise InputError(
                     f"the delays {delays.name} lie beside {variable.name}, so it looks like an "
                     f"impulse response, whose paths would be read as the axis {axis}. Use the "
@@ -66,32 +75,45 @@ def frequency_response(
         raise InputError(
             f"the delays {delays.name} do not fit {gains.name}: they are {delays.summary}"
         )
-    each = delays.leaves if delays.cells else [delays.leaves[0]] * len(gains.leaves)
-    pairs = zip(gains.leaves, each, strict=True)
+    pairs = _paired(gains, delays)
     return replace(
         gains, leaves=[_leaf(a, t, axes, offsets) if math.prod(a.shape) else a for a, t in pairs]
     )
+
+
+def _paired(gains: Variable, delays: Variable) -> Iterator[tuple[Numbers, Numbers]]:
+    """Each array of gains with its delays, which all may share."""
+    each = delays.leaves if delays.cells else [delays.leaves[0]] * len(gains.leaves)
+    return zip(gains.leaves, each, strict=True)
 
 
 def _padded(shape: tuple[int, ...], rank: int) -> tuple[int, ...]:
     return (*shape, *(1,) * rank)[:rank]
 
 
-def _delay_axes(shape: tuple[int, ...], axes: Sequence[str], delays: Numbers) -> list[list[int]]:
-    """Each way to read the axes of `delays` as some of the gains'."""
+def _delay_axes(
+    shape: tuple[int, ...], axes: Sequence[str], delays: tuple[int, ...]
+) -> list[list[int]]:
+    """Each way to read the longer axes of delays of this shape as some of the gains'.
+
+    With one antenna, several may fit. Those with the very shape then come first, and next those
+    that differ by trailing axes of length 1, which MATLAB drops.
+    """
     lacking = [(), ("time",), ANTENNAS, (*ANTENNAS, "time"), tuple(set(axes) - {PATH})]
-    found = {}
+    found: dict[tuple[int, ...], int] = {}
     for left_out in lacking:
         kept = [k for k, axis in enumerate(axes) if axis not in (*left_out, PARTS)]
         long = tuple(k for k in kept if shape[k] > 1)
-        if [shape[k] for k in long] == [length for length in delays.shape if length > 1]:
-            found[long] = list(long)
-    return list(found.values())
+        if [shape[k] for k in long] == [length for length in delays if length > 1]:
+            own = tuple(shape[k] for k in kept)
+            fit = (own == delays) + (_padded(own, len(axes)) == _padded(delays, len(axes)))
+            found[long] = max(found.get(long, 0), fit)
+    return [list(long) for long, fit in found.items() if fit == max(found.values())]
 
 
 def _leaf(gains: Numbers, delays: Numbers, axes: Sequence[str], offsets: FloatArray) -> Numbers:
     shape, path = _padded(gains.shape, len(axes)), axes.index(PATH)
-    readings = _delay_axes(shape, axes, delays)
+    readings = _delay_axes(shape, axes, delays.shape)
     if len(readings) != 1:
         raise InputError(
             f"delays of shape {delays.shape} fit gains of shape {shape} ({','.join(axes)}) in "

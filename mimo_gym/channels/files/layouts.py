@@ -9,6 +9,7 @@ from mimo_gym import _checks
 from mimo_gym.channels.axes import ANTENNAS, AXES, NODES, PARTS, PATH, parse_axes, standard
 from mimo_gym.channels.files import presets
 from mimo_gym.channels.files.formats.variables import Variable
+from mimo_gym.channels.files.legends import reconciled
 from mimo_gym.channels.files.regrouping import Factors, regrouped
 from mimo_gym.errors import InputError, MimoGymWarning
 
@@ -124,6 +125,8 @@ def _factor(text: str, others: list[str]) -> tuple[str, int | None]:
 
 
 def _named(variable: Variable, groups: list[Factors], outer: int | None) -> NamedAxes:
+    if variable.legend:
+        groups = reconciled(variable.legend, groups)
     names = tuple(name for group in groups for name, _ in group)
     axes = tuple(dict.fromkeys(names))
     if all(group == [(name, None)] for group, name in zip(groups, axes, strict=False)) and len(

@@ -13,7 +13,6 @@ from mimo_gym import _checks
 from mimo_gym._progress import slow_notice
 from mimo_gym.channels.data import AT_ONCE, Channels, DataSet, spread
 from mimo_gym.channels.files import antennas, doubts, levels
-from mimo_gym.channels.files.formats import open_file
 from mimo_gym.channels.files.on_disk import OnDisk
 from mimo_gym.channels.files.reading import Request, Selection
 from mimo_gym.channels.files.selection import parse_selection
@@ -41,6 +40,9 @@ def load_channels(
     delays: str | None = None,
     subcarriers: int | None = None,
     spacing_hz: float | None = None,
+    offset: float | None = None,
+    header_rows: int | None = None,
+    label_columns: int | None = None,
 ) -> Channels:
     """Read channels from a NumPy, MATLAB, Octave, HDF5 or CSV file, whatever its extension.
 
@@ -70,6 +72,11 @@ def load_channels(
         delays: For an impulse response, the variable with each path's delay in seconds.
         subcarriers: How many to make of it, about the carrier.
         spacing_hz: The width of one subcarrier.
+        offset: Subtracted first from each real and each imaginary part, such as 0.5 for data that
+            was shifted into [0, 1]. 0 says that it was not shifted.
+        header_rows: How many rows above a CSV matrix are labels, where the file leaves doubt. With
+            0, lines of text above it are skipped unread.
+        label_columns: How many of its first columns are labels.
 
     Raises:
         InputError: If the file is damaged or too large, or leaves doubt. The message names the
@@ -79,7 +86,7 @@ def load_channels(
         MimoGymWarning: If the file probably means something else, such as powers or padding.
     """
     request = make_request(**locals())
-    with open_file(request.path) as contents:
+    with request.open() as contents:
         channels, sample = load(Selection(contents, request))
     if request.units.stated:  # otherwise an env's snr_db may yet supply them
         levels.warn_of_units(levels.link_gains_db(sample))
@@ -102,6 +109,11 @@ def make_request(path: object, **given: Any) -> Request:
         a["subcarriers"] = _checks.integer(
             "subcarriers", a["subcarriers"], high=_checks.MAX_SUBCARRIERS
         )
+    if a["offset"] is not None:
+        a["offset"] = _checks.number("offset", a["offset"], -1e18, 1e18)
+    for name in ("header_rows", "label_columns"):
+        if a[name] is not None:
+            a[name] = _checks.integer(name, a[name], low=0)
     units = levels.Units(**{name: a.pop(name) for name in _checks.defaults(levels.Units)})
     return Request(Path(path), choices=parse_selection(a.pop("select")), units=units, **a)
 
@@ -136,6 +148,8 @@ def load(selection: Selection) -> tuple[Channels, Channels]:
     ours = layout.variable.axes is not None and layout.variable.name == "channels"
     if request.values is None and not ours and not raw.values.imag.any():
         doubts.of_real_values(raw)
+    if request.offset is None and request.values in (None, "amplitude"):
+        doubts.of_offset(raw, request.conjugate)
     doubts.of_dead_links(raw)
     doubts.of_null_subcarriers(raw)
     finish = _Finish(request.units, layout.preset.startswith("deepmimo"))

@@ -9,7 +9,7 @@ from typing import Any
 
 from mimo_gym._arrays import ComplexArray
 from mimo_gym.channels.data import Channels
-from mimo_gym.channels.files.formats import archive, open_file
+from mimo_gym.channels.files.formats import archive
 from mimo_gym.channels.files.reading import Request, Selection
 from mimo_gym.errors import InputError
 
@@ -37,7 +37,7 @@ class OnDisk:
                 stack, self._pid = ExitStack(), 0
                 weakref.finalize(self, _close, stack, os.getpid())
                 self._selection = Selection(
-                    stack.enter_context(open_file(self._path)), self._request
+                    stack.enter_context(self._request.open(self._path)), self._request
                 )
                 self._pid = os.getpid()
             try:

@@ -1,6 +1,7 @@
 """The selected part of a file's variable, in our order of axes."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from mimo_gym._arrays import Array
 from mimo_gym.channels.axes import ANTENNAS, AXES, NODES, OPPOSITE, PARTS, PATH, describe
 from mimo_gym.channels.data import Channels, Origin
 from mimo_gym.channels.files import impulse
+from mimo_gym.channels.files.formats import open_file
 from mimo_gym.channels.files.formats.variables import Contents
 from mimo_gym.channels.files.formats.windows import take
 from mimo_gym.channels.files.layouts import NamedAxes, UnclearLayoutError, find_layout, question
@@ -39,7 +41,14 @@ class Request:
     drop_unused_antennas: bool
     delays: str | None
     subcarriers: int | None
+    header_rows: int | None
+    label_columns: int | None
+    offset: float | None
     units: Units
+
+    def open(self, path: Path | None = None) -> AbstractContextManager[Contents]:
+        """The contents of the file, which `path` may name in another way."""
+        return open_file(path or self.path, self.header_rows, self.label_columns)
 
 
 class Selection:
@@ -48,6 +57,8 @@ class Selection:
     def __init__(self, contents: Contents, request: Request) -> None:
         self.request = request
         source = contents.choose(request.variable)
+        if request.offset:
+            source = source.without_offset(request.offset)
         named = find_layout(source, request.layout, request.choices, contents.entries)
         self.layout = layout = _in_frequency(named, contents, request)
         aliases = {ours: theirs for theirs, ours in layout.renamed.items()}
@@ -139,7 +150,7 @@ def _in_frequency(layout: NamedAxes, contents: Contents, request: Request) -> Na
             )
         if spacing is not None and request.units.noise_figure_db is None:
             raise InputError("spacing_hz goes with delays, or with noise_figure_db")
-        if request.delays is None and not layout.preset.startswith("deepmimo"):  # it keeps both
+        if request.delays is None:
             impulse.refuse_if_delays_lie_beside(layout.variable, inner, contents.entries)
         return layout
     if not told or request.subcarriers is None or spacing is None:

@@ -190,3 +190,79 @@ def test_sionna_rts_parts_and_unnamed_delays(load):
     with pytest.raises(InputError, match="delays arr_1"):
         load(a, "sionna-rt", beside={"arr_1": tau}, variable="H")
     assert load(H, "time,rx_ant,tx_ant", beside={"delay": np.ones(2)}).sizes["time"] == 2
+
+
+@pytest.mark.parametrize("conjugate", [False, True])
+@pytest.mark.parametrize(
+    ("offset", "scale", "dtype"), [(0.5, 0.02, "f4"), (0.5, 0.15, "f8"), (128, 20, "u1")]
+)
+def test_shifted_parts_are_doubted_with_the_offset_that_mends_them(
+    load, offset, scale, dtype, conjugate
+):
+    entries = rayleigh(0, 20, 4)
+    parts = (offset + scale * np.stack([entries.real, entries.imag], 1)).astype(dtype)
+    whole = parts[:, 0] + 1j * parts[:, 1].astype(float)
+    right = whole - offset * (1 + 1j)
+    for array, layout in (
+        (parts.reshape(20, 8), "batch,complex=2*tx_ant"),
+        (whole, "batch,tx_ant"),
+    ):
+        with pytest.warns(MimoGymWarning, match=f"look shifted.*--offset {offset} to"):
+            load(array, layout, conjugate=conjugate)
+        found = load(array, layout, conjugate=conjugate, offset=offset).values
+        np.testing.assert_array_equal(found, right.conj() if conjugate else right)
+        np.testing.assert_array_equal(load(array, layout, offset=0).values, whole)
+
+
+def test_another_offset_is_estimated_and_comes_off_before_all_else(load):
+    with pytest.warns(MimoGymWarning, match=r"--offset 0\.(39|40)"):
+        load(0.4 + 0.4j + 0.02 * rayleigh(0, 50, 4), "batch,tx_ant")
+    paths, tau = rayleigh(0, 2, 3), 1e-6 * np.arange(3)
+    found = load(paths + 0.5 + 0.5j, "tx_ant,path", beside={"tau": tau}, offset=0.5, **BAND)
+    np.testing.assert_allclose(found.values, response(paths, tau))
+    with pytest.raises(InputError, match="offset"):
+        load(H, MAC, offset=float("nan"))
+
+
+@pytest.mark.parametrize(
+    ("preset", "shape", "delays"),
+    [
+        ("deepmimo", (3, 2, 4, 5), (3, 5)),
+        ("deepmimo-time", (3, 2, 4, 5, 6), (3, 5)),
+        ("deepmimo-stations", (2, 3, 1, 4, 5), (2, 3, 5)),
+        ("sionna-rt", (1, 2, 3, 4, 5, 6), (1, 3, 5)),
+        ("quadriga", (1, 4, 5, 6), (5, 6)),
+    ],
+)
+def test_no_preset_reads_paths_as_subcarriers(load, preset, shape, delays):
+    gains, beside = rayleigh(0, *shape), {"delay": np.full(delays, 1e-7)}
+    with pytest.raises(InputError, match="the delays delay lie beside"):
+        load(gains, preset, beside=beside)
+    assert load(gains, preset, beside=beside, delays="none").values.size == gains.size
+
+
+def test_deepmimos_structs_are_stopped_if_most_users_have_as_many_delays(load):
+    def dataset(*sizes):
+        users = [
+            {"channel": rayleigh(0, 2, 4, length), "path_params": {"ToA": np.full(paths, 1e-7)}}
+            for length, paths in sizes
+        ]
+        stations = np.empty((1, 1), object)
+        stations[0, 0] = {"user": np.array([users])}
+        return stations
+
+    with pytest.raises(InputError, match="ToA lie beside"):
+        load(dataset((1, 1), (3, 3), (3, 3)), "deepmimo", files.mat7)
+    assert load(dataset((3, 3), (3, 2), (3, 5)), "deepmimo", files.mat7).sizes["subcarrier"] == 3
+
+
+@pytest.mark.parametrize("writer", [files.npz, files.mat7])
+@pytest.mark.parametrize("each_antenna", [False, True])
+def test_quadrigas_delays_fit_whichever_lengths_are_one_or_equal(load, writer, each_antenna):
+    for lengths in np.ndindex(2, 2, 2, 2):
+        shape = [3**k for k in lengths]
+        coeff = rayleigh(0, *shape)
+        delay = 1e-6 * abs(rayleigh(1, *shape[0 if each_antenna else 2 :]))
+        found = load(coeff, "quadriga-cir", writer, {"tau": delay}, offset=0, **BAND)
+        right = response(coeff.swapaxes(-1, -2), delay.swapaxes(-1, -2))
+        np.testing.assert_allclose(found.values, np.einsum("frts->sfrt", right))

@@ -20,7 +20,6 @@ from mimo_gym.channels.files.formats import (
 from mimo_gym.channels.files.formats.columns import NoHeaderError
 from mimo_gym.channels.files.formats.text import decode
 from mimo_gym.channels.files.formats.variables import Contents, Entry, flatten
-from mimo_gym.channels.saving import MARK
 from mimo_gym.errors import InputError
 
 _REFUSED = {
@@ -33,7 +32,9 @@ _REFUSED = {
 
 
 @contextmanager
-def open_file(path: Path) -> Iterator[Contents]:
+def open_file(
+    path: Path, header_rows: int | None = None, label_columns: int | None = None
+) -> Iterator[Contents]:
     """What a file holds, readable within the block. An `InputError` there gains the file's name."""
     try:
         outer, member = archive.split_path(path)
@@ -42,11 +43,19 @@ def open_file(path: Path) -> Iterator[Contents]:
         with ExitStack() as stack:
             file = stack.enter_context(outer.open("rb"))
             if member is None and file.read(4).startswith(numpy_files.ZIP_MARKS):
+                if archive.is_policy(file):
+                    yield Contents("zip", {}, about=own.POLICY)
+                    return
                 member = archive.only_member(file)
             if member is not None:
                 outer = stack.enter_context(archive.unpacked(file, member))
                 file = stack.enter_context(outer.open("rb"))
-            yield _contents(outer, file, stack)
+            contents = _contents(outer, file, stack, header_rows, label_columns)
+            if contents.format != "CSV" and (header_rows, label_columns) != (None, None):
+                raise InputError(
+                    f"header_rows and label_columns are for CSV, and this is {contents.format}"
+                )
+            yield contents
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from None
     except MemoryError:
@@ -55,7 +64,7 @@ def open_file(path: Path) -> Iterator[Contents]:
         raise type(error)(f"{path}: {error}") from None
 
 
-def _contents(path: Path, file: BinaryIO, stack: ExitStack) -> Contents:
+def _contents(path: Path, file: BinaryIO, stack: ExitStack, *labels: int | None) -> Contents:
     file.seek(0)
     head = file.read(128)
     if not head:
@@ -79,23 +88,19 @@ def _contents(path: Path, file: BinaryIO, stack: ExitStack) -> Contents:
         raise InputError("the file is truncated or damaged: its MATLAB header is incomplete")
     else:
         text = decode(file)
+        if about := own.about_text(text):
+            return Contents("text", {}, about=about)
         if not octave.recognises(text):
-            return Contents("CSV", _csv(text))
+            return Contents("CSV", _csv(text, *labels))
         name, tree = "Octave text", octave.read(text)
 
-    entries = dict(flatten("", tree))
-    if MARK in entries:
-        channels = own.read(entries)
-        return Contents(
-            f"{name}, written by mimo-gym", entries | {"channels": channels}, "channels"
-        )
-    return Contents(name, entries)
+    return own.contents(name, dict(flatten("", tree)))
 
 
-def _csv(text: str) -> dict[str, Entry]:
+def _csv(text: str, header_rows: int | None, label_columns: int | None) -> dict[str, Entry]:
     try:
         return {"table": table.read(text)}
     except NoHeaderError:
-        if (numbers := matrix.read(text)) is None:
+        if (found := matrix.read(text, header_rows, label_columns)) is None:
             raise
-        return dict(flatten("matrix", numbers))
+        return {"matrix": found}

@@ -27,6 +27,12 @@ def split_path(path: Path) -> tuple[Path, str | None]:
     return path, None
 
 
+def is_policy(file: BinaryIO) -> bool:
+    """Whether stable-baselines3 saved this zip."""
+    with damage_named():
+        return "_stable_baselines3_version" in zipfile.ZipFile(file).namelist()
+
+
 def only_member(file: BinaryIO) -> str | None:
     """The one file that could hold channels, or `None` if this is a `.npz`."""
     with damage_named():

@@ -10,6 +10,7 @@ import numpy as np
 
 from mimo_gym._arrays import ComplexArray, FloatArray, IntArray
 from mimo_gym.channels.axes import AXES, standard
+from mimo_gym.channels.files.formats.parts import Pair, find_pairs
 from mimo_gym.errors import InputError
 
 SEPARATORS = (",", ";", "\t", "|", " ")
@@ -20,6 +21,8 @@ _VALUE_NAMES = {
     "value": re.compile(r"value|h|channel"),
 }
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "_": "?"})  # Python would read 1_0 as 10
+_SINGLE = re.compile(r"(?<=\d)f(?=[-+]?\d)")
+_UNIT = re.compile(r"(?:(?<=[\d.Nf])\*?im|(?<=[\d.])\*[iIj]|[iI])\b")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
@@ -42,12 +45,10 @@ def read_columns(text: str) -> Columns:
     """Find the header, and read the rows below it."""
     lines = text.split("\n")
     start, separator, header = _find_header(lines)
-    roles = [_role(name) for name in header]
+    roles, pair = _roles(header)
     for role in filter(None, roles):
         if roles.count(role) > 1:
             raise InputError(f"line {start + 1}: two columns both give {role}")
-    if "real" in roles and "imag" in roles:
-        roles = [None if role == "value" else role for role in roles]
     used = {role: k for k, role in enumerate(roles) if role}
     least = max(used.values()) + 1
 
@@ -69,12 +70,35 @@ def read_columns(text: str) -> Columns:
     cells = {role: [row[k] for row in rows] for role, k in used.items()}
     check_decimal_mark([cells[role] for role in cells if role in _VALUE_NAMES], numbers)
     columns = {role: _numbers(role, column, numbers) for role, column in cells.items()}
-    values = columns["value"] if "value" in columns else columns["real"] + 1j * columns["imag"]
+    if pair:
+        values = pair.join(header, columns["real"], columns["imag"])
+    else:
+        values = columns["value"] if "value" in columns else columns["real"] + 1j * columns["imag"]
     indices = {role: column.real for role, column in columns.items() if role in AXES}
     unused = [name for name, role in zip(header, roles, strict=True) if name and not role]
     return Columns(
         indices, values, np.array(numbers), unused, "imag" in used or bool(values.imag.any())
     )
+
+
+def _roles(header: list[str]) -> tuple[list[str | None], Pair | None]:
+    """What each column gives, and the pair of parts if they have other names than real and imag."""
+    roles, pair = [_role(name) for name in header], None
+    if not set(roles) & set(AXES):
+        return roles, None
+    pairs = find_pairs(header)
+    if any(re.fullmatch(r"h? ?-?\d[\d ]*", one.name) for one in pairs):  # a matrix's columns
+        return [role if role in AXES else None for role in roles], None
+    if (
+        len(pairs) == 1
+        and not set(roles) & set(_VALUE_NAMES)
+        and not re.search(r"\d", pairs[0].name)
+    ):
+        pair = pairs[0]
+        roles[pair.first], roles[pair.second] = "real", "imag"
+    if "real" in roles and "imag" in roles:
+        roles = [None if role == "value" else role for role in roles]
+    return roles, pair
 
 
 def _role(name: str) -> str | None:
@@ -105,7 +129,7 @@ def _find_header(lines: Sequence[str]) -> tuple[int, str, list[str]]:
         for separator in SEPARATORS:
             # `numpy.savetxt` writes the header as a comment.
             for _, header in split_rows([line[:10000].lstrip("#%")], separator, start):
-                roles = set(filter(None, map(_role, header)))
+                roles = set(filter(None, _roles(header)[0]))
                 parts = len(roles & {"real", "imag"})
                 valued = parts == 2 or ("value" in roles and not parts)
                 if valued and roles & set(AXES) and len(roles) > best:
@@ -141,13 +165,15 @@ def check_decimal_mark(columns: list[list[str]], lines: list[int]) -> None:
 
 
 def parse_number(cell: str, any_complex: bool = True) -> complex:
-    """A cell's value. MATLAB writes 1+2i, Python (1+2j), and an older NumPy (1+-2j)."""
-    plain = cell.translate(_TYPOGRAPHY).replace(",", ".")
+    """A cell's value. MATLAB writes 1+2i, Python (1+2j), and an older NumPy (1+-2j). Julia writes
+    1 + 2im, and 1.0f-3 in single precision.
+    """
+    plain = _SINGLE.sub("e", cell.translate(_TYPOGRAPHY).replace(",", "."))
     if not any_complex:
         return float(plain)
     if plain.startswith("(") and not re.search("(?i)[ij]", plain):
         raise ValueError  # in a spreadsheet's accounts, that is a negative number
-    return complex(re.sub(r"[iI]\b", "j", re.sub(r" *([+-]) *", r"\1", plain)).replace("+-", "-"))
+    return complex(_UNIT.sub("j", re.sub(r" *([+-]) *", r"\1", plain)).replace("+-", "-"))
 
 
 def _numbers(role: str, column: list[str], lines: list[int]) -> ComplexArray:

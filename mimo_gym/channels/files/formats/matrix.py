@@ -1,127 +1,137 @@
-"""A plain matrix as text, as `writematrix`, `savetxt` and spreadsheets write it."""
+"""A plain matrix as text, as `writematrix`, `savetxt`, pandas and spreadsheets write it."""
 
 import re
-import warnings
-from contextlib import suppress
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from mimo_gym.channels.files.formats.columns import check_decimal_mark, parse_number, split_rows
+from mimo_gym._arrays import ComplexArray
+from mimo_gym.channels.files.formats import cells, parts
+from mimo_gym.channels.files.formats.columns import check_decimal_mark
+from mimo_gym.channels.files.formats.header import find_header, lines_above
+from mimo_gym.channels.files.formats.labels import Frame, find_other_labels, names_labels
+from mimo_gym.channels.files.formats.numbering import Legend, Numbering, family, in_twos, numbering
 from mimo_gym.channels.files.formats.tree import Numbers
-from mimo_gym.errors import InputError, MimoGymWarning
+from mimo_gym.channels.files.formats.variables import Variable
+from mimo_gym.errors import InputError
 
-Rows = list[tuple[int, list[str]]]
-
-# A comma may be a decimal mark, and a space may be part of a complex number, so they come last.
-_SEPARATORS = ("\t", ";", "|", ",", " ")
-_LOOKED_AT = 200  # lines that decide the separator
-_COMMENT = re.compile(r"\s*(%|```|#(?!N/A|[A-Z/0]+[!?]))")  # and no spreadsheet's error
-_NUMERAL = re.compile(r"[-+(]*[\d.,]*\d[.,]\d")
 _SPACED_SIGN = re.compile(r"(?<=[\d.]) ([+-]) +(?=[\d.])")  # as in MATLAB's 1 + 2i
+_SUMMARY = re.compile(r"(?i)(grand |sub)?totals?|sum|mean|average|avg|median|std|min|max|all")
+_UNREAD = "--header-rows 0 (header_rows in Python or a suite) leaves a header of text unread"
 
 
-def read(text: str) -> Numbers | None:
-    """The matrix below any title, or `None` if there is none."""
+def read(text: str, header_rows: int | None, label_columns: int | None) -> Variable | None:
+    """The matrix below any title, joined and ordered as its labels say. `None` if there is none."""
     lines = _SPACED_SIGN.sub(r"\1", text).split("\n")
-    counts = {
-        s: sum(_numbers_in(row) for _, row in _split(lines[:_LOOKED_AT], s)) for s in _SEPARATORS
-    }
-    separator = max(_SEPARATORS, key=lambda s: counts[s])
-    for first in _SEPARATORS[:3]:  # between these, commas are decimal marks
-        if any(_numbers_in(row) > 1 for _, row in _split(lines[:_LOOKED_AT], first)):
-            separator = first
+    if (separator := cells.find_separator(lines)) is None:
+        return None
+    rows = cells.split(lines, separator)
+    if (start := cells.first_below_title(rows, label_columns or 0)) == len(rows):
+        return None
+    frame = Frame(lines, separator, rows, start)
+    find_header(frame, header_rows, label_columns)
+    if label_columns is None:
+        find_other_labels(frame)
+    values, complex_ = _numbers(frame)
+
+    names = [_row_names(frame), [frame.names[k] for k in frame.data] if frame.names else []]
+    joined, unjoined = False, []
+    for axis in (1, 0):
+        if pairs := parts.find_pairs(names[axis]):
+            lines_of = _joined(np.moveaxis(values, axis, 0), names[axis], pairs)
+            names[axis] = [name for name, _ in lines_of]
+            values, joined = np.stack([line for _, line in lines_of], axis), True
+        else:
+            unjoined += [name for name in names[axis] if parts.mentioned(name)]
+            unjoined += names[axis][:1] if axis and in_twos(names[axis]) else []
+    if not frame.names and not complex_:
+        unjoined += [line for line in lines_above(frame) if len(set(parts.mentioned(line))) > 1]
+    down, across = _numberings(frame, names, values.shape)
+    values = values[np.ix_(down.order, across.order)]
+    complex_ |= joined
+    leaf = Numbers(values.shape, complex_, lambda: values if complex_ else values.real, matlab=True)
+    lone = unjoined[0][:60] if unjoined and not complex_ else ""
+    legend = Legend((down, across), joined, lone, frame.remarks, frame.questions)
+    return Variable("matrix", (), [leaf], legend=legend)
+
+
+def _numbers(frame: Frame) -> tuple[ComplexArray, bool]:
+    """The data, and whether it is written as complex."""
+    body, data = frame.body, frame.data
+    values = np.empty((len(body), len(data)), np.complex128)
+    for row, (line, fields) in zip(values, body, strict=True):
+        for place, k in enumerate(data):
+            if (number := cells.number(fields[k])) is None:
+                found = f"{fields[k][:40]!r}, not a number" if fields[k] else "empty"
+                hint = ". If it is a header, see --header-rows" * (line == body[0][0])
+                raise InputError(f"line {line}: field {k + 1} is {found}{hint}")
+            row[place] = number
+    columns = [frame.column(k) for k in data]
+    check_decimal_mark(columns, [line for line, _ in body])
+    return values, any(cells.is_complex(cell) for column in columns for cell in column)
+
+
+def _row_names(frame: Frame) -> list[str]:
+    """From the fewest last labels that tell rows apart: pandas adds a first one at each saving."""
+    columns = []
+    for k in frame.labels:
+        name, column = frame.names[k] if frame.names else "", frame.column(k)
+        beside = frame.names and k > frame.data[0] and not names_labels(name)
+        # Times and frequencies that are no whole numbers have no indices to sort by.
+        values = (cells.number(cell) for cell in column)
+        if not beside and all(value is None or value == value.real // 1 for value in values):
+            columns.append((re.sub(r"(?i)unnamed.*|level.*|index.*|\d", "", name), column))
+    names = [""] * len(frame.body)
+    for word, column in reversed(columns):
+        # A single column of bare numbers may hold ids, which a name would turn into indices.
+        stem = word if len([name for name, _ in columns if name]) > 1 else ""
+        names = [f"{stem} {cell} {rest}".strip() for cell, rest in zip(column, names, strict=True)]
+        if len(set(names)) == len(names):
             break
-    if not counts[separator]:
-        return None
-    rows = _split(lines, separator)
-    start = _first_below_title(rows)
-    rows = _without_labels(rows[start:], rows[start - 1][1] if start else [])
-    if not rows:
-        return None
-    width = len(rows[0][1])
-    values = np.empty((len(rows), width), np.complex128)
-    for row, (line, cells) in zip(values, rows, strict=True):
-        if len(cells) != width:
-            raise InputError(
-                f"line {line} has {len(cells)} fields, and line {rows[0][0]} has {width}: "
-                f"{lines[line - 1][:60]!r}"
-            )
-        for column, cell in enumerate(cells):
-            if (number := _number(cell)) is None:
-                found = f"{cell[:40]!r}, not a number" if cell else "empty"
-                raise InputError(f"line {line}: field {column + 1} is {found}")
-            row[column] = number
-    columns = [list(column) for column in zip(*(cells for _, cells in rows), strict=True)]
-    check_decimal_mark(columns, [line for line, _ in rows])
-    complex_ = any(cell.rstrip(")")[-1:] in "ijIJ" for column in columns for cell in column)
-    return Numbers(values.shape, complex_, lambda: values if complex_ else values.real, matlab=True)
+    return names if columns else []
 
 
-def _number(cell: str) -> complex | None:
-    with suppress(ValueError):
-        return None if cell.strip("+-") in ("i", "j", "I", "J") else parse_number(cell)
-    return None
+def _joined(
+    values: ComplexArray, names: Sequence[str], pairs: list[parts.Pair]
+) -> list[tuple[str, ComplexArray]]:
+    """Each complex line with its name. One that is given in both forms counts once."""
+    paired = {k for pair in pairs for k in (pair.first, pair.second)}
+    if lone := [name for k, name in enumerate(names) if k not in paired]:
+        raise InputError(
+            f"{names[pairs[0].first]!r} and {names[pairs[0].second]!r} are the parts of a complex "
+            f"number, but {lone[0]!r} has no partner. {_UNREAD}"
+        )
+    exact = {pair.name for pair in pairs if not pair.polar}
+    return [
+        (pair.name, pair.join(names, values[pair.first], values[pair.second]))
+        for pair in pairs
+        if not (pair.polar and pair.name in exact)
+    ]
 
 
-def _numbers_in(cells: list[str]) -> int:
-    return sum(_number(cell) is not None for cell in cells)
-
-
-def _split(lines: list[str], separator: str) -> Rows:
-    """The rows that are neither blank nor comments, without the columns that are empty in all."""
-    kept = ["" if _COMMENT.match(line) else line for line in lines]
-    rows = []
-    for number, line in enumerate(kept, 1):  # one at a time, so that a stray quote spoils only one
-        for _, cells in split_rows([line], separator, number - 1):
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                rows.append((number, cells))
-    return rows
-
-
-def _first_below_title(rows: Rows) -> int:
-    """A first row with one bad field is no title: it must be reported, and not dropped."""
-    width = max(
-        (len(cells) for _, cells in rows if _numbers_in(cells) >= len(cells) - 1), default=0
+def _numberings(frame: Frame, names: list[list[str]], shape: Sequence[int]) -> list[Numbering]:
+    """Those of the rows and of the columns, with remarks on what they leave in doubt."""
+    down, across = (
+        numbering(own) if own else Numbering(range(length))
+        for own, length in zip(names, shape, strict=True)
     )
-    for start, (_, cells) in enumerate(rows):
-        count = sum(_number(c) is not None or bool(_NUMERAL.match(c)) for c in cells)
-        if count and (
-            count == len(cells)
-            or (len(cells) >= width and 2 * count >= len(cells))
-            or 2 * count > width
-        ):
-            return start
-    return len(rows)
-
-
-def _counts(cells: list[str]) -> bool:
-    return any(cells == [str(first + k) for k in range(len(cells))] for first in (0, 1))
-
-
-def _without_labels(rows: Rows, above: list[str]) -> Rows:
-    """Without the names or numbers of rows and columns, as pandas, R and people add them."""
-    if not rows:
-        return rows
-    line, head = rows[0]
-    if len(rows) > 1 and len(head) > 1 and _number(head[0]) is None and _counts(head[1:]):
-        rows, above = rows[1:], ["", *head[1:]]
-    firsts, rest = [cells[0] for _, cells in rows], [(n, cells[1:]) for n, cells in rows]
-    named = len(rows) > 1 and all(_number(cell) is None for cell in firsts)
-    if len(head) > 1 and (named or (len(above) == len(head) and not above[0])):
-        return rest
-    whole = all(cell.lstrip("-").isdigit() for _, cells in rows for cell in cells)
-    if whole or min(len(rows), len(head)) < 2:
-        return rows
-    if _counts(head) and len(head) > 2:
-        _warn(f"line {line} counts the columns, so it is taken for a header")
-        return rows[1:]
-    if _counts(firsts) and (len(rows) > 2 or len(above) == len(head)):
-        _warn("the first column counts the rows, so it is left out")
-        return rest
-    return rows
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, MimoGymWarning, stacklevel=2)
+    rows, columns = names
+    if rows and len(set(rows)) == len(rows) and sorted(rows) == sorted(columns):  # links' names
+        place = {name: k for k, name in enumerate(columns)}
+        across = replace(down, order=[place[rows[k]] for k in down.order])
+    for what, own, found in (("rows", rows, down), ("columns", columns, across)):
+        if found.doubt:
+            frame.remarks.append(
+                f"the {what} {', '.join(own[:4])[:80]} are out of order, but {found.doubt}, so "
+                "they keep the file's order. --select can put them in another"
+            )
+    numbered = set(family(rows))
+    for k, name in enumerate(rows):
+        if _SUMMARY.fullmatch(name) or (2 * len(numbered) > len(rows) and k not in numbered):
+            frame.remarks.append(
+                f"the row {name!r} is not named like the others. If it holds no channels, leave "
+                "it out with --select"
+            )
+            break
+    return [down, across]

@@ -1,4 +1,4 @@
-"""Reading the `.npz` and `.mat` files that mimo-gym writes, which name their axes."""
+"""The files that mimo-gym writes: what each is, and the channels in those that have some."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,18 +10,62 @@ from mimo_gym._arrays import Array
 from mimo_gym.channels.axes import parse_axes
 from mimo_gym.channels.data import Channels
 from mimo_gym.channels.files.formats.tree import Other
-from mimo_gym.channels.files.formats.variables import Entry, Variable
+from mimo_gym.channels.files.formats.variables import Contents, Entry, Variable
 from mimo_gym.channels.saving import MARK, VERSION
 from mimo_gym.errors import InputError
 
+_TO_SCORE = "`mimo-gym run SUITE --agent FILE` scores it"
+POLICY = f"a stable-baselines3 policy, as `mimo-gym train` saves them. {_TO_SCORE}"
+_WEIGHTS_MARK = b'{"kind": "mimo-gym unrolled policy"'
+_SHEET_MARK = "suite,task,agent,feedback,instance,seed,"
 
-def read(entries: Mapping[str, Entry]) -> Variable:
-    """The channels in a file that has the variable `MARK`."""
+
+def about_text(text: str) -> str | None:
+    """What a text file is, if it is one of ours."""
+    ours = text.startswith(_SHEET_MARK)
+    return (
+        "a sheet of scores from `mimo-gym run`. `mimo-gym report` reads its folder"
+        if ours
+        else None
+    )
+
+
+def contents(format: str, entries: dict[str, Entry]) -> Contents:
+    """A file of arrays, with what it is and which are its channels if we wrote it."""
+    ours = f"{format}, written by mimo-gym"
+    if _are_weights(entries):
+        about = f"the weights of a policy from `mimo-gym train --policy unrolled`. {_TO_SCORE}"
+        return Contents(ours, entries, about=about)
+    if MARK not in entries:
+        return Contents(format, entries)
     (version, *_) = _integers(entries, MARK) or (0,)
     if version > VERSION:
         raise InputError(
             f"its format version is {version}, and this mimo-gym reads up to {VERSION}: upgrade it"
         )
+    problem = entries.get("problem")
+    posed = f"`mimo-gym solve --problem {problem.text if isinstance(problem, Other) else ''}"
+    if "channels" not in entries and (numbers := _integers(entries, "entry")):
+        about = (
+            f"the solutions of {len(numbers):,} entries from {posed} --all`. Each array has a row "
+            "for each entry, and `entry` has its index in the data set's own file"
+        )
+        return Contents(ours, entries, about=about)
+    if "covariances" in entries:
+        about = f"a solution from {posed}`, with the channels that it is for"
+    else:
+        about = "a data set from `mimo-gym generate`" if "recipe" in entries else "saved channels"
+    return Contents(ours, entries | {"channels": _channels(entries)}, "channels", about)
+
+
+def _are_weights(entries: Mapping[str, Entry]) -> bool:
+    about = entries.get("about")
+    if not isinstance(about, Variable) or about.cells or len(about.block) != 1:
+        return False
+    return list(about.leaves[0].at([range(len(_WEIGHTS_MARK))])) == list(_WEIGHTS_MARK)
+
+
+def _channels(entries: Mapping[str, Entry]) -> Variable:
     names, stored = entries.get("axes"), entries.get("channels")
     if not isinstance(names, Other) or not isinstance(stored, Variable) or stored.cells:
         raise InputError(f"it has {MARK}, but lacks the variable channels or axes")

@@ -13,6 +13,7 @@ from mimo_gym import _checks
 from mimo_gym._arrays import Array
 from mimo_gym.channels.axes import ANTENNAS, NODES, owner
 from mimo_gym.channels.data import Channels
+from mimo_gym.channels.files.formats.numbering import Legend
 from mimo_gym.channels.files.formats.tree import (
     EMPTY,
     Cell,
@@ -32,7 +33,7 @@ _IMAGINARY = {"real": ("imag", "imaginary"), "re": ("im",), "r": ("i",)}
 
 
 class UnclearVariableError(InputError):
-    """Several variables could be the channels."""
+    """It is open which of a file's numbers are the channels, if any are."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,7 @@ class Variable:
     leaves: Sequence[Numbers]
     axes: tuple[str, ...] | None = None
     nested: bool = False
+    legend: Legend | None = None
 
     @cached_property
     def _shapes(self) -> set[tuple[int, ...]]:
@@ -89,6 +91,16 @@ class Variable:
         order = sorted(filled, key=lambda k: self.leaves[k].position)
         arrays = {k: self.leaves[k].at(indices) for k in order}
         return [arrays.get(k) for k in positions]
+
+    def without_offset(self, offset: float) -> "Variable":
+        """With `offset` taken from each real and each imaginary part."""
+        # An array, so that unsigned integers become floats, and do not wrap.
+        shift = np.asarray(offset * (1 + 1j) if self.complex else offset)
+
+        def shifted(leaf: Numbers) -> Numbers:
+            return derived(leaf.shape, self.complex, lambda indices: leaf.at(indices) - shift, leaf)
+
+        return replace(self, leaves=list(map(shifted, self.leaves)))
 
     @classmethod
     def of(cls, name: str, channels: Channels, complex: bool = True) -> "Variable":
@@ -166,11 +178,17 @@ def _as_vector(shape: tuple[int, ...]) -> tuple[int, ...]:
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    """All that a file holds, by name. `main` is the channels, if the file says which they are."""
+    """All that a file holds, by name.
+
+    Attributes:
+        main: The channels, if the file says which they are.
+        about: What the file is, if it is one of ours. Without `main`, it then holds no channels.
+    """
 
     format: str
     entries: dict[str, Entry]
     main: str | None = None
+    about: str | None = None
 
     @cached_property
     def pairs(self) -> dict[str, tuple[str, str]]:
@@ -190,6 +208,8 @@ class Contents:
     def choose(self, name: object) -> Variable:
         """The variable `name`, or the only one that could be channels."""
         name = self.main if name is None else name
+        if name is None and self.about:
+            raise UnclearVariableError(f"it holds no channels. It is {self.about}")
         variable = self._only() if name is None else self._named(name)
         if not variable.in_parts:
             _checks.check_size(variable.name, (*variable.cells, *variable.block))
