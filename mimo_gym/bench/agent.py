@@ -243,7 +243,10 @@ def construct(cls: Any, task: Task, rng: np.random.Generator, params: Mapping[st
 
 
 class Pretrained(ABC):
-    """An agent that was trained on some sizes of a problem, and is built once for the network."""
+    """An agent that was trained on some sizes of a problem, and is built once for the network.
+
+    A parameter `version` is that of our code which plays it, and counts as a shipped agent's does.
+    """
 
     @classmethod
     @abstractmethod

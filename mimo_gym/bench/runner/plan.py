@@ -74,7 +74,7 @@ class Plan:
 def make_plan(suite: Suite, choices: Choices, begun: Sequence[AgentEntry] = ()) -> Plan:
     """Load and check every agent, and pair it with the tasks that it can play.
 
-    A shipped agent keeps the version with which it has `begun` in a folder.
+    A shipped agent or a trained policy keeps the version with which it has `begun` in a folder.
     """
     stored = choices.stored
     if choices.time_limit is not None:
@@ -96,9 +96,13 @@ def make_plan(suite: Suite, choices: Choices, begun: Sequence[AgentEntry] = ()) 
         if not open_to and agent.name not in named:
             continue
         try:
-            source = registry.locate(agent.spec, agent.folder)
-            agent = _as_begun(agent, source, begun, skipped)
+            source = registry.locate(agent.spec, agent.folder, agent.params)
             found = profile(source, agent.name, agent.params, open_to, suite.tasks)
+            if (earlier := _as_begun(agent, found.version or 0, begun, skipped)) is not agent:
+                agent, found = (
+                    earlier,
+                    profile(source, agent.name, earlier.params, open_to, suite.tasks),
+                )
         except MissingExtraError as error:
             if agent.name in named:
                 raise
@@ -136,10 +140,9 @@ def task_entries(suite: Suite) -> list[TaskEntry]:
 
 
 def _as_begun(
-    agent: SuiteAgent, source: registry.Source, begun: Sequence[AgentEntry], notes: list[str]
+    agent: SuiteAgent, newest: int, begun: Sequence[AgentEntry], notes: list[str]
 ) -> SuiteAgent:
     old = next((one for one in begun if (one.name, one.spec) == (agent.name, agent.spec)), None)
-    newest = source.version() or 0
     # The first release recorded no version.
     if old is None or "version" in agent.params or (old.version or 1) >= newest:
         return agent

@@ -83,10 +83,13 @@ def _look(
         plain = (bool, int, float, str, type(None))
         defaults = {k: v for k, v in _checks.defaults(cls).items() if isinstance(v, plain)}
         defaults = json.loads(json.dumps(defaults))  # a subclass would bring the user's code along
-    chosen = params.get("version") if source.shipped else None
+        versioned = source.shipped or (issubclass(cls, Pretrained) and "version" in defaults)
+    chosen = params.get("version", defaults.get("version")) if versioned else None
     if chosen is not None:
         _checks.integer(f"the version of {name}", chosen, high=defaults["version"])
-    digest, version = source.digest(chosen), source.version(chosen)
+    digest, version = source.digest(chosen), source.version(chosen) or chosen
+    if not source.shipped and (chosen or 1) > 1:  # version 1 keeps the hash that it had
+        digest = f"{digest} version {chosen}"
     return Profile(feedback, problems, defaults, digest, version, mismatches)
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mimo_gym.bench.baselines import Baselines
+from mimo_gym.bench.registry import installed_agents
 from mimo_gym.bench.session import gap
 from mimo_gym.bench.store import AgentEntry, Manifest, Record, Store, TaskEntry, run_key
 from mimo_gym.bench.suites.model import Suite
@@ -41,6 +42,7 @@ def check_runs(claims: Sequence[Claim], baselines: Baselines, findings: Findings
     """A run's numbers follow from each other, and all runs of an episode share its scale."""
     first: dict[tuple[str, tuple[int, int]], Record] = {}
     faults: dict[tuple[str, str], list[Claim]] = {}
+    shipped = installed_agents()
     for claim in claims:
         agent, task, episode, record, _ = claim
         if record == claim.stored:
@@ -53,7 +55,7 @@ def check_runs(claims: Sequence[Claim], baselines: Baselines, findings: Findings
             other = first.setdefault((task.id, episode), next(filter(None, stored), record))
             if record.steps != other.steps or not _close(_scale(record), _scale(other)):
                 fault = "has other checkpoints, or another reference, than the episode's other runs"
-        if record.stored and not agent.version:
+        if record.stored and agent.spec not in shipped:
             fault = "is marked as stored in the package, which has no runs of this agent"
         if fault:
             faults.setdefault((agent.name, fault), []).append(claim)

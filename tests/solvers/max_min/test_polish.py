@@ -103,6 +103,6 @@ def test_one_transmit_antenna_reaches_the_exact_optimum():
 
 
 def test_the_default_finds_an_optimum_of_single_streams_among_unequal_gains():
-    (task,) = (task for task in load_suite("3gpp").tasks if task.id == "uma-ibc")
+    (task,) = (task for task in load_suite("3gpp@1").tasks if task.id == "uma-ibc")
     problem = task.env(5).problem
     assert solve(problem, "mm-polished").objective < 4.4 < solve(problem).objective
