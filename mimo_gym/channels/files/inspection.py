@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from mimo_gym import _checks
 from mimo_gym.channels.data import Channels
 from mimo_gym.channels.files import levels
+from mimo_gym.channels.files.formats.contents import UnclearVariableError
 from mimo_gym.channels.files.formats.tree import Other
-from mimo_gym.channels.files.formats.variables import UnclearVariableError, Variable
+from mimo_gym.channels.files.formats.variables import Variable
 from mimo_gym.channels.files.layouts import UnclearLayoutError
 from mimo_gym.channels.files.loading import load
 from mimo_gym.channels.files.reading import Request, Selection

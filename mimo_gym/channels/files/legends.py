@@ -5,8 +5,8 @@ import warnings
 from itertools import permutations
 
 from mimo_gym.channels.axes import PARTS
+from mimo_gym.channels.files.formats.contents import UnclearVariableError
 from mimo_gym.channels.files.formats.numbering import Legend, Numbering
-from mimo_gym.channels.files.formats.variables import UnclearVariableError
 from mimo_gym.channels.files.regrouping import Factors
 from mimo_gym.errors import InputError, MimoGymWarning
 

@@ -13,7 +13,7 @@ from mimo_gym.channels.axes import ANTENNAS, AXES, NODES, OPPOSITE, PARTS, PATH,
 from mimo_gym.channels.data import Channels, Origin
 from mimo_gym.channels.files import impulse
 from mimo_gym.channels.files.formats import open_file
-from mimo_gym.channels.files.formats.variables import Contents
+from mimo_gym.channels.files.formats.contents import Contents
 from mimo_gym.channels.files.formats.windows import take
 from mimo_gym.channels.files.layouts import NamedAxes, UnclearLayoutError, find_layout, question
 from mimo_gym.channels.files.levels import Units

@@ -257,6 +257,7 @@ def test_a_header_that_does_not_add_up_stops(load, text, message):
     [
         ("h0_imag,h1_imag\n0.5,-1.5", LINK, "speak of the parts"),
         ("h0_x,h0_y,h1_x,h1_y\n0.5,-1.5,1.5,0.5", LINK, "'h0_x' may speak of the parts"),
+        ("a,b,c\n0.5,-1.5,", LINK, "the column 'c' is empty"),
         ("tx0,tx1\n0.5,-1.5", "tx_ant,rx_ant", "as 2 tx, and the layout has rx_ant"),
         ("time,h0,h1\n0.25,0.5,-1.5", LINK, r"column 1 \('time'\) counts the rows or describes"),
         (",a,b\nrx0,0.5,-1.5\nrx1,1.5,2.5\nTotal,2.0,1.0", LINK, "the row 'Total'"),

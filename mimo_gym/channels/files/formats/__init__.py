@@ -18,8 +18,9 @@ from mimo_gym.channels.files.formats import (
     table,
 )
 from mimo_gym.channels.files.formats.columns import NoHeaderError
+from mimo_gym.channels.files.formats.contents import Contents
 from mimo_gym.channels.files.formats.text import decode
-from mimo_gym.channels.files.formats.variables import Contents, Entry, flatten
+from mimo_gym.channels.files.formats.variables import Entry, flatten
 from mimo_gym.errors import InputError
 
 _REFUSED = {

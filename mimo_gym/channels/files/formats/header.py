@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, islice, takewhile
+from itertools import islice, takewhile
 
 from mimo_gym.channels.files.formats.cells import (
     SEPARATORS,
@@ -131,6 +131,8 @@ def _names(frame: Frame) -> list[str]:
             f"line {line} names {len(row)} columns, and the rows below have {width}: is one empty? "
             "If that line is a title, pass --header-rows 0 (header_rows in Python or a suite)"
         )
+    if row[width:] and frame.lines[frame.body[0][0] - 1].rstrip(" ").endswith(frame.separator):
+        frame.remarks.append(f"the column {row[width]!r} is empty, so it is left out")
     return []
 
 
@@ -175,8 +177,10 @@ def _stacked(levels: list[list[str]], width: int) -> list[str]:
     """One name a column from several lines. An empty cell repeats the last, as a merged one does,
     and pandas has each line's name in the corner.
     """
-    padded = ([*level, *[""] * (width - len(level))] for level in levels)
-    filled: list[list[str]] = [list(accumulate(row, lambda a, b: b or a)) for row in padded]
+    filled = [[*level, *[""] * (width - len(level))] for level in levels]
+    for row in filled:
+        for k in range(1, width):
+            row[k] = row[k] or row[k - 1]
     columns = list(zip(*filled, strict=True))
     corner = columns[0] if all(map(names_labels, columns[0])) else ("",) * len(levels)
     return [

@@ -9,8 +9,9 @@ from mimo_gym import _checks
 from mimo_gym._arrays import Array
 from mimo_gym.channels.axes import parse_axes
 from mimo_gym.channels.data import Channels
+from mimo_gym.channels.files.formats.contents import Contents
 from mimo_gym.channels.files.formats.tree import Other
-from mimo_gym.channels.files.formats.variables import Contents, Entry, Variable
+from mimo_gym.channels.files.formats.variables import Entry, Variable
 from mimo_gym.channels.saving import MARK, VERSION
 from mimo_gym.errors import InputError
 
