@@ -10,6 +10,16 @@ PATIENCE = 2.0  # seconds
 silenced = False  # in the workers of a run, which has its own display
 
 
+def is_watched() -> bool:
+    """Whether standard error is a terminal or a notebook, and not a log or a pipe."""
+    if type(sys.stderr).__module__.startswith("ipykernel"):
+        return True
+    try:
+        return sys.stderr.isatty()
+    except (AttributeError, ValueError):  # it may be None, or closed
+        return False
+
+
 class _Compilation:
     """Tells a terminal or a notebook, once, when compiling has taken a while in all."""
 
@@ -25,8 +35,7 @@ class _Compilation:
     @contextmanager
     def under_way(self) -> Iterator[None]:
         timer, started = threading.Timer(max(PATIENCE - self.seconds, 0), self.say), monotonic()
-        watched = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
-        if watched and not (self.said or self.depth or silenced):
+        if is_watched() and not (self.said or self.depth or silenced):
             timer.daemon = True
             timer.start()
         self.depth += 1

@@ -7,7 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from mimo_gym import __version__
-from mimo_gym.cli.console import output
+from mimo_gym._files import sparing
+from mimo_gym.cli.console import errors, output
 from mimo_gym.cli.run import track
 from mimo_gym.errors import InputError
 from mimo_gym.families import Family
@@ -137,10 +138,9 @@ def generate(
         recipe["sionna"] = metadata.version(metadata.packages_distributions()["sionna"][0])
     axes = _axes(family)
     arranged = values.reshape([n for n, axis in zip(shape, axes, strict=True) if axis])
-    saving.write(
-        out,
-        {"channels": arranged, "axes": ",".join(filter(None, axes)), "recipe": json.dumps(recipe)},
-    )
+    names = ",".join(filter(None, axes))
+    with sparing("generate", [out], errors.print):
+        saving.write(out, {"channels": arranged, "axes": names, "recipe": json.dumps(recipe)})
     output.print(f"Wrote {count:,} entries to {out}", soft_wrap=True)
 
 

@@ -7,8 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
+from mimo_gym._files import sparing
 from mimo_gym.cli import channel_options as options
-from mimo_gym.cli.console import compilation_notice, errors
+from mimo_gym.cli.console import errors
 from mimo_gym.cli.run import job_count
 from mimo_gym.errors import InputError
 from mimo_gym.families import FAMILIES, Family
@@ -86,30 +87,30 @@ def solve(
     given: dict[str, Any] = {name: value for name, value in stopping.items() if value is not None}
     recipe = solving.Recipe(source, snr_db, structure, method, starts, seed, given)
     convention = _CONJUGATED if reading.get("conjugate") else _CONVENTION
-    with compilation_notice():
-        solved = (
-            solve_all(recipe, channels, job_count(jobs, None), out is not None)
-            if every
-            else recipe.solve(channels)
-        )
-        summary = solved.summary() | {"convention": convention}
+    solved = (
+        solve_all(recipe, channels, job_count(jobs, None), out is not None)
+        if every
+        else recipe.solve(channels)
+    )
+    summary = solved.summary() | {"convention": convention}
     if as_json:
         print(json.dumps(summary))
     elif isinstance(solved, solving.Solved):
         _print_summary(summary, family, solved.bound_is_informative)
     else:
         _print_distribution(summary, family)
-    if out is not None:
-        solved.save(out, convention)
-        errors.print(f"Saved {out}")
-    if plot is not None:
-        from mimo_gym.cli.solving.plot import plot_distribution, plot_solution
+    with sparing("solve", [out, plot], errors.print):
+        if out is not None:
+            solved.save(out, convention)
+            errors.print(f"Saved {out}")
+        if plot is not None:
+            from mimo_gym.cli.solving.plot import plot_distribution, plot_solution
 
-        if isinstance(solved, solving.Solved):
-            plot_solution(solved, plot)
-        else:
-            plot_distribution(solved, family.utility, plot)
-        errors.print(f"Saved {plot}")
+            if isinstance(solved, solving.Solved):
+                plot_solution(solved, plot)
+            else:
+                plot_distribution(solved, family.utility, plot)
+            errors.print(f"Saved {plot}")
 
 
 def _numbers(flag: str, text: str | None, kind: Callable[[str], float]) -> list[float] | None:

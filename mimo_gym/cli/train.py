@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from mimo_gym._files import sparing
 from mimo_gym.cli import channel_options as options
 from mimo_gym.cli.console import compilation_notice, errors, output, progress_bar
 from mimo_gym.cli.run import read_value
@@ -85,13 +86,16 @@ def train(
     elif reading:
         raise InputError(f"--{next(iter(reading)).replace('_', '-')} needs --channels")
     chosen = {"steps": steps, "seed": seed, "replace": replace, "policy": policy, "method": method}
-    with compilation_notice():
+    curve = None
+    if policy == "unrolled":
+        from mimo_gym.rl.unrolled.curve import curve_path
+
+        curve = curve_path(out) if out.name else None
+    with compilation_notice(), sparing("train", [out, curve], errors.print):
         done = _train(names if len(names) > 1 else names[0], out, **chosen, **arguments)
         output.print(f"Saved {out} after {done:,} training steps.", soft_wrap=True)
-        if policy == "unrolled":
-            from mimo_gym.rl.unrolled.curve import curve_path
-
-            output.print(f"Its learning curve is {curve_path(out)}", soft_wrap=True)
+        if curve:
+            output.print(f"Its learning curve is {curve}", soft_wrap=True)
         for family in families if score else ():
             scored: dict[str, Any] = defaults(family) | arguments | unseen
             if scored["instance"] is None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from mimo_gym import _checks
 from mimo_gym._arrays import Array
+from mimo_gym._progress import is_watched
 from mimo_gym.bench.runner.processes import cause_of_death, pack, unpack
 from mimo_gym.bench.runner.workers import workers
 from mimo_gym.channels import saving
@@ -103,7 +104,7 @@ def solve_all(recipe: Recipe, channels: Channels, jobs: int, keep: bool) -> Solv
                     )
                 yield from enumerate(unpack(reply), index * step)
 
-        for position, row in track(rows(), "Solving", count):
+        for position, row in track(rows(), "Solving", count) if is_watched() else rows():
             remarks += row.pop("remarks")
             for name, value in row.items():
                 if name not in columns:
