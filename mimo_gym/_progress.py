@@ -52,21 +52,21 @@ compilation = _Compilation()
 
 @contextmanager
 def slow_notice(status: Callable[[], str], wanted: bool = True) -> Iterator[None]:
-    """Show `status()` once the block has lasted a while: in place on a terminal, else rarely."""
-    if silenced or not wanted or sys.stderr is None:
+    """Show `status()` once the block has lasted a while: in place, and only if a person watches."""
+    if silenced or not wanted or not is_watched():
         yield
         return
     done, started, stream = threading.Event(), monotonic(), sys.stderr
 
     def show() -> None:
-        wait, line, live = PATIENCE, "", stream.isatty()
+        wait, line = PATIENCE, ""
         while not done.wait(wait):
             if compilation.depth:  # that has its own notice
                 continue
-            line = f"{status()}, {monotonic() - started:.0f} s".ljust(len(line) * live)
-            print(line, end="\r" if live else "\n", file=stream, flush=True)
-            wait = 0.5 if live else min(2 * wait, 60)
-        if line and live:
+            line = f"{status()}, {monotonic() - started:.0f} s".ljust(len(line))
+            print(line, end="\r", file=stream, flush=True)
+            wait = 0.5
+        if line:
             print(" " * len(line), end="\r", file=stream, flush=True)
 
     thread = threading.Thread(target=show, daemon=True)
