@@ -157,6 +157,7 @@ def test_a_policy_is_marked_on_the_network_that_it_trained_on(tmp_path, own):
     assert [evaluate(one, str(file)).trained_on_instance for one in envs] == [True, True, False]
 
 
+@pytest.mark.slow
 def test_the_board_shows_what_a_policy_trained_on(tmp_path):
     env = gym.make(env_id("mac", True), instance=1000, **SMALL)
     trained("PPO", env).learn(8).save(tmp_path / "p.zip")

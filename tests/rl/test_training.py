@@ -18,6 +18,7 @@ def weights(path):
     return sb3.PPO.load(path).policy.parameters_to_vector()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "rival", "limit"), [("mac", "waterfilling", 0.4), ("ic", "mm", 0.9)]
 )
