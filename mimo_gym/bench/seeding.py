@@ -9,6 +9,7 @@ from importlib.machinery import ModuleSpec
 from typing import Any
 
 import numpy as np
+import rich.style  # noqa: F401  (its first import draws a number, and a library may make that)
 
 from mimo_gym.kernels.jit import kernel
 

@@ -15,9 +15,10 @@ errors = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_w
 
 
 def progress_bar() -> Progress:
-    """A progress display, to use as a context manager."""
+    """A progress display, to use as a context manager. A log or a pipe gets none."""
     label = TextColumn("{task.description}", markup=False)
-    return Progress(label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), console=errors)
+    columns = label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    return Progress(*columns, console=errors, disable=not errors.is_terminal)
 
 
 @contextmanager

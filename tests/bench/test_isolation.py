@@ -98,7 +98,7 @@ def test_global_generators_repeat_whether_or_not_the_keeper_holds_torch(tmp_path
 def test_what_a_keeper_loads_draws_nothing_and_starts_no_thread():
     pytest.importorskip("stable_baselines3")
     program = f"""
-import random, threading, numpy, torch
+import random, threading, numpy, torch, mimo_gym.bench.seeding
 state = lambda: (random.getstate(), numpy.random.get_state()[2], torch.get_rng_state().tolist())
 before = state()
 import {", ".join(sorted(warmth.LIBRARIES))}

@@ -1,7 +1,6 @@
 """Proofs of optimality, the dirty-paper bound, and solving in the span of the channels."""
 
 import json
-import time
 
 import cvxpy as cp
 import gymnasium as gym
@@ -9,7 +8,7 @@ import numpy as np
 import pytest
 
 import oracle
-from mimo_gym import _progress, solve
+from mimo_gym import solve
 from mimo_gym.solvers import priced_subproblem
 from suite_support import command
 from support import env_id, rayleigh
@@ -145,16 +144,3 @@ def test_the_command_shows_a_bound_only_where_it_says_something(tmp_path, capsys
     assert shown("ic", 3, 3, 1, 2) == (True, True)
     assert shown("ibc-sum", 3, 1, 2, 3) == (False, True)
     assert shown("ic-sum", 3, 3, 2, 2) == (False, False)
-
-
-def test_only_slow_work_reports_progress(capsys, monkeypatch):
-    monkeypatch.setattr(_progress, "PATIENCE", 1000)
-    solve(problem_of("mac"))
-    assert not capsys.readouterr().err
-    monkeypatch.setattr(_progress, "PATIENCE", 1e-4)
-    said = ""
-    with _progress.slow_notice(lambda: "Solving"):
-        while not said:
-            time.sleep(0.01)
-            said = capsys.readouterr().err
-    assert said.startswith("Solving")

@@ -6,8 +6,6 @@ from mimo_gym._arrays import LN2, ComplexArray, FloatArray, IntArray
 from mimo_gym.kernels import small
 from mimo_gym.kernels.jit import kernel, leaf
 
-# A test ties this to the files in `kernels/`, so that a change there expires this file's cache.
-CALLEE_CHECKSUM = 3521744804
 MOST_ANTENNAS = (48, 8)  # of the receiver, and of a user
 
 

@@ -14,9 +14,6 @@ from mimo_gym._arrays import ComplexArray, FloatArray, IntArray
 from mimo_gym.kernels import small
 from mimo_gym.kernels.jit import inner, kernel, leaf
 
-# A test ties this to the files in `kernels/`, so that a change there expires this file's cache.
-CALLEE_CHECKSUM = 3521744804
-
 # The gain, noise, error_power and serving of a `NetworkProblem`.
 Network = tuple[ComplexArray, ComplexArray, FloatArray, IntArray]
 # value[c], slope[link or power, link] and curve[link, station]; the power's curve is I.

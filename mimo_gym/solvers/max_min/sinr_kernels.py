@@ -6,8 +6,6 @@ from mimo_gym._arrays import ComplexArray, FloatArray
 from mimo_gym.kernels import small
 from mimo_gym.kernels.jit import inner, kernel, leaf
 
-# A test ties this to the files in `kernels/`, so that a change there expires this file's cache.
-CALLEE_CHECKSUM = 3521744804
 MOST_ANTENNAS = 12
 
 

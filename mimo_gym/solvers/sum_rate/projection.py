@@ -7,9 +7,6 @@ from mimo_gym.kernels.jit import inner, kernel
 from mimo_gym.kernels.lanes import WIDTH, add, conj, fma, load, negate, pivot, scale, splat, store
 from mimo_gym.kernels.packs import Pack, allocate, fill_run, unpack_hermitian
 
-# A test ties this to the files in `kernels/`, so that a change there expires this file's cache.
-CALLEE_CHECKSUM = 3521744804
-
 _LARGEST = 12  # LAPACK is the faster beyond this size
 _SWEEPS = 30
 

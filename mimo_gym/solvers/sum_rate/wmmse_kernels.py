@@ -13,9 +13,6 @@ from mimo_gym.kernels.jit import inner, kernel
 from mimo_gym.kernels.lanes import WIDTH, add, conj, fma, load, negate, scale, splat, store
 from mimo_gym.kernels.packs import Pack, allocate, cholesky
 
-# A test ties this to the files in `kernels/`, so that a change there expires this file's cache.
-CALLEE_CHECKSUM = 3521744804
-
 
 def to_packs(matrices: Array) -> FloatArray:
     """The first axis as blocks and lanes. Lanes past its end hold zeros."""
