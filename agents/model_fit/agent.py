@@ -15,8 +15,8 @@ from mimo_gym.problems import Problem
 from mimo_gym.toolkit import LN2, ComplexArray, FloatArray, check_integer, problems_where
 
 from ..shared.batches import Patience, RestingAgent, after_first_version
-from .carrier import CarrierModel, receivers_of
-from .probes import OneCarrierAtATime, random_beams, turned, two_beams
+from ..shared.channel_fit.carrier import CarrierModel, receivers_of
+from ..shared.channel_fit.probes import OneCarrierAtATime, random_beams, turned, two_beams
 
 MAX_UNKNOWNS = 1024  # for one receiver on one carrier; a fit's cost grows with their cube
 # These four count a carrier's queries in units of a receiver's unknowns.

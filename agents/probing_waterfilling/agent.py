@@ -10,8 +10,8 @@ from mimo_gym.errors import InputError
 from mimo_gym.toolkit import ComplexArray, FloatArray, check_integer
 
 from ..shared.batches import Patience, RestingAgent, RunningMean, after_first_version
+from ..shared.channel_fit.user_filter import DRIFTS, UserFilter
 from .curve import NoisySlope, is_rate, straightened
-from .user_filter import DRIFTS, UserFilter
 
 MAX_ANTENNAS = 32  # a user's filters hold 7 M^4 numbers
 KEPT = 0.9  # of a user's covariance in a probe, where only small rises can be read

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from mimo_agents.model_fit import ModelFit
-from mimo_agents.model_fit.carrier import CarrierModel, receivers_of
-from mimo_agents.model_fit.probes import random_beams
+from mimo_agents.shared.channel_fit.carrier import CarrierModel, receivers_of
+from mimo_agents.shared.channel_fit.probes import random_beams
 from mimo_gym import Channels, InputError, evaluate
 from mimo_gym.bench.agent import describe
 from support import rayleigh

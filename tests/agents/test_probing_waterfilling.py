@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from mimo_agents.probing_waterfilling.user_filter import UserFilter
+from mimo_agents.shared.channel_fit.user_filter import UserFilter
 from mimo_gym import Channels, InputError, evaluate
 from mimo_gym.solvers.waterfilling import waterfill
 from support import rayleigh, sample_file

@@ -1,0 +1,1 @@
+"""Estimating channels from measured rates."""
