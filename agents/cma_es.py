@@ -12,8 +12,10 @@ import numpy as np
 from mimo_gym.errors import InputError
 from mimo_gym.toolkit import ComplexArray, FloatArray, check_integer, check_keywords, check_number
 
-from .shared.batches import BatchAgent, RunningMean, after_first_version
+from .legacy.cma_v1 import CMAV1
+from .shared.batches import BatchAgent, RunningMean
 from .shared.generic import has_kinks, soft_minimum
+from .shared.versions import became_frozen
 
 FULL_UP_TO = 100  # dimensions; above them a full matrix is learned too slowly to repay its cost
 MAX_FULL = 4096
@@ -49,7 +51,8 @@ class CMA(BatchAgent):
         version: 1 ranks by the reward alone, and waits for each late report.
     """
 
-    handles_delay: ClassVar[Any] = staticmethod(after_first_version)
+    handles_delay = True
+    frozen: ClassVar[dict[int, type]] = {1: CMAV1}
 
     step: float = 0.25
     population: int | None = None
@@ -59,13 +62,15 @@ class CMA(BatchAgent):
     version: int = field(default=2, kw_only=True)
 
     def __post_init__(self) -> None:
+        if became_frozen(self, CMA):
+            return
         super().__post_init__()
         self._feasible = feasible = dataclasses.replace(self.task.feasible, budget=1.0)
         self._size = max(feasible.dimension, 2)  # the package needs two
         step = check_number("step", self.step, 1e-6, 1e3)
         self._sigma = step * math.sqrt(feasible.group_count / feasible.dimension)
         check_number("softness", self.softness, 0, 1e3)
-        self._soft = check_integer("version", self.version, high=2) > 1 and has_kinks(self.task)
+        self._soft = has_kinks(self.task)
         self._options = self._checked_options()
         self._noise = RunningMean(30)
         self._kept, self._kept_reward = np.zeros(self._size), -np.inf

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,28 +12,26 @@ from mimo_gym.toolkit import (
     LN2,
     ComplexArray,
     check_choice,
-    check_integer,
     check_number,
     check_positive,
 )
 
+from .legacy.gradient_free_mxl_v1 import GradientFreeMXLV1
 from .shared.mirror import Mirror
+from .shared.versions import became_frozen
 
 # Both defaults are from a grid on instances 0 to 7.
 # Slow decays do best, as far as the conditions allow.
 DECAYS = (0.55, 0.04)
 
 
-def default_steps(task: Task, dimension: int, version: int = 2) -> tuple[float, float]:
+def default_steps(task: Task, dimension: int) -> tuple[float, float]:
     """A gain and a head start: the t-th step is that of the update `head_start + t`.
 
     Every coordinate adds noise to all the others, so a large problem needs small steps. Its slope
     takes as long to show through that noise, so they must not shrink before then.
     """
     gain = 0.4 if task.utility.smooth and not task.concave else 2.0
-    if version == 1:
-        full_up_to = 20 if task.concave else 50
-        return gain * (full_up_to / max(dimension, full_up_to)) ** 3, 0.0
     return gain, (dimension / (2 if task.concave else 10)) ** 3.4
 
 
@@ -59,6 +58,8 @@ class GradientFreeMXL(Agent):
         version: With 1 the adaptive step decays from the start, which freezes a large problem.
     """
 
+    frozen: ClassVar[dict[int, type]] = {1: GradientFreeMXLV1}
+
     schedule: str = "adaptive"
     step: float | None = None
     step_decay: float | None = None
@@ -68,6 +69,8 @@ class GradientFreeMXL(Agent):
     version: int = field(default=2, kw_only=True)
 
     def __post_init__(self) -> None:
+        if became_frozen(self, GradientFreeMXL):
+            return
         paper = check_choice("schedule", self.schedule, ("adaptive", "paper")) == "paper"
         mirror = self._mirror = Mirror(self.task)
         safe = mirror.safe_radius
@@ -82,8 +85,7 @@ class GradientFreeMXL(Agent):
         self._first_share = np.full(len(safe), 0.99) if radius is None else radius / safe
         self._relative = step is None
         # The first step, times the d / r of the estimate.
-        version = check_integer("version", self.version, high=2)
-        gain, self._head_start = default_steps(self.task, mirror.dimensions.sum(), version)
+        gain, self._head_start = default_steps(self.task, mirror.dimensions.sum())
         self._gains = gain * (mirror.dimensions > 0)
         if step is not None:
             self._gains, self._head_start = step * mirror.dimensions / safe, 0.0

@@ -14,9 +14,11 @@ from mimo_gym.errors import InputError
 from mimo_gym.problems import Problem
 from mimo_gym.toolkit import LN2, ComplexArray, FloatArray, check_integer, problems_where
 
-from ..shared.batches import Patience, RestingAgent, after_first_version
+from ..legacy.model_fit_v1 import ModelFitV1
+from ..shared.batches import Patience, RestingAgent
 from ..shared.channel_fit.carrier import CarrierModel, receivers_of
 from ..shared.channel_fit.probes import OneCarrierAtATime, random_beams, turned, two_beams
+from ..shared.versions import became_frozen
 
 MAX_UNKNOWNS = 1024  # for one receiver on one carrier; a fit's cost grows with their cube
 # These four count a carrier's queries in units of a receiver's unknowns.
@@ -75,7 +77,8 @@ class ModelFit(RestingAgent):
         version: 1 takes the reports for the rates, reads no subbands, and never gives up probing.
     """
 
-    handles_delay: ClassVar[Any] = staticmethod(after_first_version)
+    handles_delay = True
+    frozen: ClassVar[dict[int, type]] = {1: ModelFitV1}
     problems: ClassVar[tuple[str, ...]] = problems_where(lambda problem: not problem.one_receiver)
 
     exploration: float = 16.0
@@ -84,12 +87,12 @@ class ModelFit(RestingAgent):
     version: int = field(default=2, kw_only=True)
 
     def __post_init__(self) -> None:
+        if became_frozen(self, ModelFit):
+            return
         super().__post_init__()
         check_integer("restarts", self.restarts, low=0)
         check_integer("starts", self.starts)
-        self._adapts = check_integer("version", self.version, high=2) > 1
-        whole = np.array([self.task.feasible.subcarriers or 1])
-        self._sizes = self.task.subband_sizes if self._adapts else whole
+        self._sizes = self.task.subband_sizes
         self._turns = int(self._sizes.max())  # the queries that probe every carrier once
         self._feasible = dataclasses.replace(self.task.feasible, budget=1.0)
         self._unknowns = max(receiver.unknowns for receiver in receivers_of(self.task))
@@ -135,7 +138,7 @@ class ModelFit(RestingAgent):
         count = (
             math.ceil(MOVING_ROUND * self._unknowns if self._fit in _MOVING else GROWTH * known) + 2
         )
-        left = max(self.task.horizon - self._steps - 2 * self.task.report_delay * self._adapts, 0)
+        left = max(self.task.horizon - self._steps - 2 * self.task.report_delay, 0)
         count = min(max(count, self._first - known), left // self._turns)
         if count == 0 or known + count < self._unknowns:  # too late to learn anything
             self._rest = np.inf
@@ -193,7 +196,7 @@ class ModelFit(RestingAgent):
             0 if self._fit in _TRUSTED or self._steps < self._first else self._setbacks + 1
         )
         rates, spread = nats[1:-1].mean(0), 3 * math.sqrt(self._noise.value)
-        if self._adapts and self._fit is Fit.SETTLED:
+        if self._fit is Fit.SETTLED:
             misfit = np.mean([model.misfits for model in self._models]) / self._turns**2
             spread = spread or 3 * math.sqrt(misfit)
         margin = abs(float(self._utility(rates + spread) - self._utility(rates)))
@@ -202,7 +205,7 @@ class ModelFit(RestingAgent):
         elif isotropic > best:
             self._best = self._isotropic
         self._rest = self._rest_due if self._fit in _TRUSTED else 0
-        if self._adapts and len(self._probed):
+        if len(self._probed):
             self._limit_losses(float(solution), float(isotropic))
             # No report can tell of anything better, and a worse action may report the same.
             if len(self._models) == 1 and self._models[0].at_ceiling(nats[-1]):
@@ -257,8 +260,6 @@ class ModelFit(RestingAgent):
         return Fit.CHASING  # no fit is good here, so the check decides whether it is good enough
 
     def _refit_static(self, model: CarrierModel, variance: float, restarts: int) -> bool:
-        if not self._adapts:
-            return model.refit(variance, restarts, self.rng)
         if len(self._models) * self.task.rate_count < MANY_FITS or len(self._sizes) == 1:
             return model.refit_with_curves(variance, restarts, self.rng)
         variance += HURRIED_MISFIT * float(model.rates.var(0).mean())

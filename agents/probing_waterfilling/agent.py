@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from mimo_gym.errors import InputError
-from mimo_gym.toolkit import ComplexArray, FloatArray, check_integer
+from mimo_gym.toolkit import ComplexArray, FloatArray, problems_where
 
-from ..shared.batches import Patience, RestingAgent, RunningMean, after_first_version
+from ..legacy.probing_waterfilling_v1 import ProbingWaterfillingV1
+from ..shared.batches import Patience, RestingAgent, RunningMean
 from ..shared.channel_fit.user_filter import DRIFTS, UserFilter
+from ..shared.versions import became_frozen
 from .curve import NoisySlope, is_rate, straightened
 
 MAX_ANTENNAS = 32  # a user's filters hold 7 M^4 numbers
@@ -53,12 +55,15 @@ class ProbingWaterfilling(RestingAgent):
         version: 1 takes the reports for the rates, and always makes full visits.
     """
 
-    handles_delay: ClassVar[Any] = staticmethod(after_first_version)
-    problems: ClassVar[tuple[str, ...]] = ("mac",)
+    handles_delay = True
+    frozen: ClassVar[dict[int, type]] = {1: ProbingWaterfillingV1}
+    problems: ClassVar[tuple[str, ...]] = problems_where(lambda problem: problem.concave)
 
     version: int = field(default=2, kw_only=True)
 
     def __post_init__(self) -> None:
+        if became_frozen(self, ProbingWaterfilling):
+            return
         super().__post_init__()
         antennas = self.task.feasible.antennas
         if max(antennas) > MAX_ANTENNAS:
@@ -75,8 +80,7 @@ class ProbingWaterfilling(RestingAgent):
         self._cost = RunningMean(2 * len(antennas))
         # Half the squared change of the rate at a fixed action over a visit, and a visit's length.
         self._far, self._lag = RunningMean(100), RunningMean(100)
-        self._adapts = check_integer("version", self.version, high=2) > 1
-        self._reports = Reports.UNKNOWN if self._adapts else Reports.RATES
+        self._reports = Reports.UNKNOWN
         self._slope, self._unreadable, self._jumped = NoisySlope(), RunningMean(8), 0
         self._level: float | None = None  # the rate of the best guess, where a visit gives it
         self._isotropic, self._patience = self._best, Patience(12)
@@ -94,9 +98,7 @@ class ProbingWaterfilling(RestingAgent):
         if self._variance:
             self._checking = self._visits % 3 == 0 or self._far.count < 10
         else:
-            self._checking = (
-                self._visits % (50 if self._adapts else 20) == 0 or self._reports is Reports.UNKNOWN
-            )
+            self._checking = self._visits % 50 == 0 or self._reports is Reports.UNKNOWN
         self._played = self._design(belief)
         m = len(belief.covariance)
         if self._checking:
@@ -104,16 +106,13 @@ class ProbingWaterfilling(RestingAgent):
             self._played = np.concatenate([own, own, self._played, own])
         queries = np.repeat(self._best[None], len(self._played), axis=0)
         queries[:, user, :m, :m] = self._played
-        return [
-            *queries,
-            *[self._isotropic] * (self._adapts and self._checking and bool(self._variance)),
-        ]
+        return [*queries, *[self._isotropic] * (self._checking and bool(self._variance))]
 
     def _design(self, belief: UserFilter) -> ComplexArray:
         """One user's probes. After those of a full visit come the ones that test the curve."""
         m, exact = len(belief.covariance), self._reports is Reports.RATES and not self._variance
         self._visit = Visit.FULL
-        if self._adapts and exact and not self._checking:
+        if exact and not self._checking:
             recent = self._visits >= self._jumped + len(self._users)
             if (
                 recent
@@ -128,7 +127,7 @@ class ProbingWaterfilling(RestingAgent):
                 return np.delete(belief.probes_around(), m, 0)
         smooth = self._reports is Reports.SMOOTH and not self._variance
         probes = belief.probes(self.rng, KEPT if smooth else None)
-        extra = [(probes[0] + probes[m]) / 2] * (self._adapts and (self._checking or smooth))
+        extra = [(probes[0] + probes[m]) / 2] * (self._checking or smooth)
         if smooth:
             extra += [(probes[m - 1] + probes[m]) / 2, 0.75 * probes[0] + 0.25 * probes[m]]
         return np.array([*probes, *extra])
@@ -167,7 +166,7 @@ class ProbingWaterfilling(RestingAgent):
 
         cost = self._cost.add(float(probes.max() - probes.mean())) * self._factor
         limit = self._steps / len(self._users)
-        if self._adapts and (drift := DRIFTS[self._evidence.argmax()]):
+        if drift := DRIFTS[self._evidence.argmax()]:
             limit = min(limit, STALE / drift / len(self._users))
         self._rest = self._earned_rest(count, cost, float(self._missing.sum()), limit)
         if self._reports is Reports.COARSE:

@@ -3,9 +3,8 @@
 import dataclasses
 from abc import abstractmethod
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -14,11 +13,6 @@ from mimo_gym.toolkit import LN2, ComplexArray, FloatArray, check_positive
 
 _REST_BATCH = 32  # the steps after which a rest notices that the channel has moved
 _EXACT_AFTER = 16  # repeats in a row that agree to the last bit
-
-
-def after_first_version(params: Mapping[str, Any]) -> bool:
-    """A value for `handles_delay`: version 1 knew nothing of late reports."""
-    return bool(params.get("version") != 1)
 
 
 @dataclass(eq=False)

@@ -1,0 +1,226 @@
+"""Version 1 of `model-fit`."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mimo_gym import solve
+from mimo_gym.errors import InputError
+from mimo_gym.problems import Problem
+from mimo_gym.toolkit import LN2, ComplexArray, FloatArray, check_integer, problems_where
+
+from ..shared.batches import RestingAgent
+from ..shared.channel_fit.carrier import CarrierModel, receivers_of
+from ..shared.channel_fit.probes import OneCarrierAtATime, random_beams, turned
+
+MAX_UNKNOWNS = 1024  # for one receiver on one carrier; a fit's cost grows with their cube
+# These four count a carrier's queries in units of a receiver's unknowns.
+FIRST_ROUND = 1.4
+LONGEST_MEMORY = 40
+MOVING_ROUND = 0.4
+MOVING_MEMORY = 2.5
+GROWTH = 0.25  # on a static channel, each round adds this share to the queries
+NEAR_SHARE = 0.75  # of the probes, once the fit is trusted
+ANGLES = (0.03, 0.5)
+FORECAST_SHARE = 0.3  # a moving channel's fit is trusted if it delivers this much of its forecast
+MOVING_DISCOUNT = 16  # what is learned of a moving channel is soon lost, so probes are worth less
+MOVING_ITERATIONS = 12
+_ROUGH: dict[str, Any] = {"starts": 1, "tolerance": 1e-3, "max_iterations": 100}
+
+
+class Phase(Enum):
+    """What the next batch of queries is for. The two take turns."""
+
+    CHECK = auto()
+    PROBE = auto()
+
+
+class Fit(Enum):
+    """How far the fitted channels can be relied on."""
+
+    SEARCHING = auto()  # they do not explain the rates yet
+    SETTLED = auto()  # they do, and the channel stands still
+    CHASING = auto()  # the channel moves, and their solution has not delivered
+    TRACKING = auto()  # the channel moves, and it has
+
+
+_TRUSTED, _MOVING = (Fit.SETTLED, Fit.TRACKING), (Fit.CHASING, Fit.TRACKING)
+
+
+@dataclass(eq=False)
+class ModelFitV1(RestingAgent):
+    """It takes the reports for the rates, reads no subbands, and never gives up probing."""
+
+    problems: ClassVar[tuple[str, ...]] = problems_where(lambda problem: not problem.one_receiver)
+
+    exploration: float = 16.0
+    restarts: int = 3
+    starts: int = 16
+    version: int = field(default=1, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_integer("restarts", self.restarts, low=0)
+        check_integer("starts", self.starts)
+        self._sizes = np.array([self.task.feasible.subcarriers or 1])
+        self._turns = int(self._sizes.max())  # the queries that probe every carrier once
+        self._feasible = dataclasses.replace(self.task.feasible, budget=1.0)
+        self._unknowns = max(receiver.unknowns for receiver in receivers_of(self.task))
+        self._first = math.ceil(FIRST_ROUND * self._unknowns) + 4
+        self._refuse_hopeless_sizes(self._feasible.subcarriers or 1)
+        self._models = [CarrierModel(self.task) for _ in range(self._feasible.subcarriers or 1)]
+        self._isotropic = self._solution = self._best
+        self._anchors: dict[int, FloatArray] = {}  # the rates of equal power, by step
+        self._phase, self._fit = Phase.CHECK, Fit.SEARCHING
+        self._setbacks = 0  # rounds since the fit was last trusted
+        self._forecast = self._rest_due = 0.0
+
+    def _refuse_hopeless_sizes(self, carriers: int) -> None:
+        if self._unknowns > MAX_UNKNOWNS:
+            raise InputError(
+                f"model-fit would have {self._unknowns:,} unknowns for a receiver, and takes at "
+                f"most {MAX_UNKNOWNS:,}; use fewer links or antennas, or cma"
+            )
+        needed = self._turns * self._first
+        if self._turns > 1 and needed > max(self.task.horizon, 2000):
+            raise InputError(
+                f"model-fit needs {needed:,} queries for its first fit of {carriers} subcarriers, "
+                f"but the horizon is {self.task.horizon:,}; use fewer subcarriers, a longer "
+                "horizon, or cma"
+            )
+
+    def _probes(self) -> Sequence[ComplexArray]:
+        if self._phase is Phase.CHECK:
+            repeats = 8 if self._noise.value and self._noise.count < 30 else 2
+            return [self._best, *[self._solution] * repeats, self._isotropic]
+        carriers, known = len(self._models), len(self._models[0].rates)
+        count = (
+            math.ceil(MOVING_ROUND * self._unknowns if self._fit in _MOVING else GROWTH * known) + 2
+        )
+        left = max(self.task.horizon - self._steps, 0)
+        count = min(max(count, self._first - known), left // self._turns)
+        if count == 0 or known + count < self._unknowns:  # too late to learn anything
+            self._rest = np.inf
+            return [self._best]
+        near = round(NEAR_SHARE * count) if self._fit in _TRUSTED else 0
+        # At a high SNR, weak probes lead a fit out of false minima; but noise drowns them.
+        decades = 1 + (0 if self._noise.value else min(self._setbacks, 4) / 2)
+        designs = []
+        for part in self._solution.reshape(carriers, *self._solution.shape[-3:]):
+            beams = random_beams(self._feasible, count - near, decades, self.rng)
+            close = turned(self._feasible, part, near, ANGLES, self.rng)
+            designs.append([*beams, *close])
+        self._played = OneCarrierAtATime(np.array(designs), self._feasible, self._sizes)
+        return self._played
+
+    def _learn_from_probes(self, nats: FloatArray) -> None:
+        if self._phase is Phase.CHECK:
+            self._check(nats)
+            self._phase = Phase.PROBE
+        else:
+            self._fit = self._refit(nats)
+            self._solve(nats)
+            self._phase = Phase.CHECK
+
+    def _wake(self) -> None:
+        super()._wake()
+        self._phase = Phase.CHECK
+        self._rest_due = 0.0
+
+    def _utility(self, nats: FloatArray) -> FloatArray:
+        """On the scale of nats, as the forecast is."""
+        return LN2 * self.task.objective(nats / LN2)
+
+    def _check(self, nats: FloatArray) -> None:
+        """Keep whichever measures best of the last best guess, the solution and equal power."""
+        self._measure_noise(nats[1:-1])
+        self._anchors[self._steps] = nats[-1]
+        best, solution, isotropic = self._utility(np.array([nats[0], nats[1:-1].mean(0), nats[-1]]))
+        if self._fit in _MOVING:
+            promised = max(self._forecast - isotropic, 0)
+            delivered = solution - isotropic > FORECAST_SHARE * promised
+            self._fit = Fit.TRACKING if delivered else Fit.CHASING
+        self._setbacks = (
+            0 if self._fit in _TRUSTED or self._steps < self._first else self._setbacks + 1
+        )
+        rates, spread = nats[1:-1].mean(0), 3 * math.sqrt(self._noise.value)
+        margin = abs(float(self._utility(rates + spread) - self._utility(rates)))
+        if solution + (margin if self._fit in _TRUSTED else 0) >= max(best, isotropic):
+            self._best = self._solution
+        elif isotropic > best:
+            self._best = self._isotropic
+        self._rest = self._rest_due if self._fit in _TRUSTED else 0
+
+    def _drift(self) -> float | None:
+        """Forget queries from before the channel moved.
+
+        Returns the variance that its movement leaves in the rest, or `None` if it stands still.
+        """
+        steps, anchors = np.array(list(self._anchors)), np.array(list(self._anchors.values()))
+        changes = ((anchors - anchors[-1]) ** 2).mean(1) / 2
+        stale = steps[changes > (4 + 14 / anchors.shape[1]) * self._noise.value]  # 1 in 30,000
+        played = self._models[0].steps
+        fresh = int((played > stale.max()).sum()) if len(stale) else len(played)
+        least = math.ceil(MOVING_MEMORY * self._unknowns) + 4
+        moving = fresh < min(least, len(played))
+        for model in self._models:
+            model.keep_last(min(max(fresh, least), LONGEST_MEMORY * self._unknowns))
+        first = max(int(np.searchsorted(steps, self._models[0].steps[0])) - 1, 0)
+        self._anchors = dict(list(self._anchors.items())[first:])
+        return float(changes[first:].max()) if moving else None
+
+    def _refit(self, nats: FloatArray) -> Fit:
+        heard = zip(self._played.probes, self._played.by_carrier(nats[:, None]), strict=True)
+        for model, (queries, rates) in zip(self._models, heard, strict=True):
+            model.add(queries, rates, self._steps)
+        drift = self._drift()
+        variance = 2 * (self._noise.value + (drift or 0.0)) * self._turns**2
+        # Restarts that keep failing point to a wrong model and not to bad luck, so they thin out.
+        restarts = self.restarts if self._setbacks < 8 or self._setbacks.bit_count() == 1 else 0
+        if drift is None:
+            fits = [model.refit(variance, restarts, self.rng) for model in self._models]
+            return Fit.SETTLED if all(fits) else Fit.SEARCHING
+        restarts = min(restarts, self._setbacks // 2, 1)
+        for model in self._models:
+            model.refit(variance, restarts, self.rng, MOVING_ITERATIONS)
+        return Fit.CHASING  # no fit is good here, so the check decides whether it is good enough
+
+    def _solve(self, nats: FloatArray) -> None:
+        """Solve on the fit, and weigh what that gained against what the probes `nats` lost."""
+        gain = np.array([model.gain() for model in self._models])
+        problem = self.task.problem(gain.reshape(self.task.channel_shape))
+        settled = self._fit is Fit.SETTLED
+        found = solve(
+            problem,
+            # The solvers never add a stream, so the start has a little of every one.
+            start=0.99 * self._best + 0.01 * self._isotropic,
+            seed=int(self.rng.integers(2**31)),
+            plain=True,
+            **self._solver_options(problem, settled),
+        )
+        self._forecast = LN2 * found.objective
+        gained = self._forecast - LN2 * problem.objective(self._best)
+        self._solution = found.covariances if gained > 0 else self._best
+        if settled and self._steps == self.task.horizon:  # no step is left for a check
+            self._best = self._solution
+        cost = self._forecast - float(self._utility(nats).mean())
+        worth = gained / MOVING_DISCOUNT if self._fit in _MOVING else gained
+        self._rest_due = self._earned_rest(len(nats), cost, worth, self._steps / 2)
+        if settled and not all(model.exact for model in self._models):  # it may yet be mended
+            self._rest_due = min(self._rest_due, 3 * self._steps)
+
+    def _solver_options(self, problem: Problem, settled: bool) -> dict[str, Any]:
+        """Only a fit that has settled is worth a thorough search."""
+        options = {"starts": self.starts} if settled else _ROUGH
+        if problem.own_utility:  # its solver may have no options
+            return {"starts": options["starts"]}
+        if not problem.maximises_sum:
+            return options
+        if settled and not problem.has_subcarriers:  # a search is many starts already
+            return {"method": "wmmse-search", "starts": math.ceil(self.starts / 16)}
+        return options | {"method": "wmmse-search", "switching": False}
