@@ -1,6 +1,5 @@
 """CMA-ES on the flat coordinates of the covariances, through the cma package."""
 
-import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -65,7 +64,7 @@ class CMA(BatchAgent):
         if became_frozen(self, CMA):
             return
         super().__post_init__()
-        self._feasible = feasible = dataclasses.replace(self.task.feasible, budget=1.0)
+        self._feasible = feasible = self.task.feasible.at_unit_power()
         self._size = max(feasible.dimension, 2)  # the package needs two
         step = check_number("step", self.step, 1e-6, 1e3)
         self._sigma = step * math.sqrt(feasible.group_count / feasible.dimension)

@@ -1,6 +1,5 @@
 """Simultaneous perturbation stochastic approximation, with restarts."""
 
-import dataclasses
 import math
 from dataclasses import dataclass
 
@@ -47,7 +46,7 @@ class SPSA(BatchAgent):
         for name in ("step", "radius", "restart"):
             check_number(name, getattr(self, name), 1e-6, 1e6)
         check_number("softness", self.softness, 0, 1e3)
-        self._feasible = feasible = dataclasses.replace(self.task.feasible, budget=1.0)
+        self._feasible = feasible = self.task.feasible.at_unit_power()
         self._entry = math.sqrt(feasible.group_count / feasible.dimension)
         self._pairs = 1 + 2 * self.task.report_delay  # so that few slots are spent waiting
         self._noise, self._widening = RunningMean(20), 1.0

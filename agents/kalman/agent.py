@@ -1,6 +1,5 @@
 """Track fading channels from the rates, and play the solver's answer on the estimate."""
 
-import dataclasses
 from collections import deque
 from dataclasses import dataclass
 from typing import Any
@@ -55,7 +54,7 @@ class Kalman(Agent):
     def __post_init__(self) -> None:
         check_number("dither", self.dither, 0, 100)
         check_integer("period", self.period)
-        self._feasible = feasible = dataclasses.replace(self.task.feasible, budget=1.0)
+        self._feasible = feasible = self.task.feasible.at_unit_power()
         self._listening = Listening(self.task)
         self._size = 2 * self._listening.live[0].size
         if (entries := len(self._listening.live) * self._size**2) > MAX_ENTRIES:

@@ -22,7 +22,7 @@ class Listening:
     def __init__(self, task: Task) -> None:
         self._task, feasible, sizes = task, task.feasible, task.subband_sizes
         self._alone, self._groups = task.blank_problem.one_receiver, np.array(feasible.groups)
-        antennas = task.blank_problem.station_antennas
+        antennas = feasible.station_antennas
         self._edges = np.cumsum([0, *antennas])
         self.stations = np.repeat(np.arange(len(antennas)), antennas)
         self._inside = inside = np.arange(sizes.max()) < sizes[:, None]

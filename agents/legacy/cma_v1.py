@@ -1,6 +1,5 @@
 """Version 1 of `cma`."""
 
-import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -38,7 +37,7 @@ class CMAV1(BatchAgent):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._feasible = feasible = dataclasses.replace(self.task.feasible, budget=1.0)
+        self._feasible = feasible = self.task.feasible.at_unit_power()
         self._size = max(feasible.dimension, 2)  # the package needs two
         step = check_number("step", self.step, 1e-6, 1e3)
         self._sigma = step * math.sqrt(feasible.group_count / feasible.dimension)

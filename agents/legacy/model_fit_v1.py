@@ -1,6 +1,5 @@
 """Version 1 of `model-fit`."""
 
-import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -69,7 +68,7 @@ class ModelFitV1(RestingAgent):
         check_integer("starts", self.starts)
         self._sizes = np.array([self.task.feasible.subcarriers or 1])
         self._turns = int(self._sizes.max())  # the queries that probe every carrier once
-        self._feasible = dataclasses.replace(self.task.feasible, budget=1.0)
+        self._feasible = self.task.feasible.at_unit_power()
         self._unknowns = max(receiver.unknowns for receiver in receivers_of(self.task))
         self._first = math.ceil(FIRST_ROUND * self._unknowns) + 4
         self._refuse_hopeless_sizes(self._feasible.subcarriers or 1)

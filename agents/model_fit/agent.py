@@ -1,6 +1,5 @@
 """Fit the channels to the measured rates, and solve on the fit."""
 
-import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -94,7 +93,7 @@ class ModelFit(RestingAgent):
         check_integer("starts", self.starts)
         self._sizes = self.task.subband_sizes
         self._turns = int(self._sizes.max())  # the queries that probe every carrier once
-        self._feasible = dataclasses.replace(self.task.feasible, budget=1.0)
+        self._feasible = self.task.feasible.at_unit_power()
         self._unknowns = max(receiver.unknowns for receiver in receivers_of(self.task))
         self._first = math.ceil(FIRST_ROUND * self._unknowns) + 4
         self._refuse_hopeless_sizes(self._feasible.subcarriers or 1)

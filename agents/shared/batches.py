@@ -1,6 +1,5 @@
 """What the bandit learners share: queries planned in batches, and noise measured by repeats."""
 
-import dataclasses
 from abc import abstractmethod
 from collections import deque
 from collections.abc import Sequence
@@ -110,7 +109,7 @@ class RestingAgent(BatchAgent):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_positive("exploration", self.exploration)
-        self._best = dataclasses.replace(self.task.feasible, budget=1.0).isotropic()
+        self._best = self.task.feasible.at_unit_power().isotropic()
         self._noise = RunningMean(200)  # the variance of a rate in nats; 0 while repeats agree
         self._rest, self._agreed = 0.0, 0
         self._last: FloatArray | None = None

@@ -1,6 +1,5 @@
 """What the general-purpose optimisers share: a smooth objective, and queries in batches."""
 
-import dataclasses
 from collections import deque
 
 import numpy as np
@@ -38,7 +37,7 @@ class Queries:
 
     def __init__(self, f: FunctionView, rng: np.random.Generator) -> None:
         self._f, self._rng = f, rng
-        self._feasible = dataclasses.replace(f.task.feasible, budget=1.0)
+        self._feasible = f.task.feasible.at_unit_power()
         self.best, self.best_reward, self.noise = f.x0, -np.inf, 0.0
         self._sent = 0
         f.recommend(self._decode(self.best))

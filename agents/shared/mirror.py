@@ -1,7 +1,5 @@
 """What the matrix exponential learners share: the exponential map, and probes around it."""
 
-import dataclasses
-
 import numpy as np
 
 from mimo_gym import Task
@@ -31,7 +29,7 @@ class Mirror:
     """
 
     def __init__(self, task: Task) -> None:
-        self.feasible = feasible = dataclasses.replace(task.feasible, budget=1.0)
+        self.feasible = feasible = task.feasible.at_unit_power()
         self._slack = not task.concave
         self._antennas, self._groups = np.array(feasible.antennas), np.array(feasible.groups)
         per_carrier = np.repeat(self._groups, self._antennas**2)

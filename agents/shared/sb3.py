@@ -1,6 +1,5 @@
 """Driving a stable-baselines3 algorithm one query at a time."""
 
-import dataclasses
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any
@@ -31,7 +30,7 @@ class LibraryAgent(Agent):
 
     def __post_init__(self) -> None:
         # With no channel to time its energy by, it keeps to the mean power in every slot.
-        self._feasible = dataclasses.replace(self.task.feasible, budget=1.0)
+        self._feasible = self.task.feasible.at_unit_power()
         algorithm, keywords = self._settings()
         with isolated(self._seed()):
             self._model = build_model(algorithm, _Spaces(self._feasible.dimension), keywords)

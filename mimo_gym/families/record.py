@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from gymnasium.envs.registration import get_env_id, parse_env_id
 from numpy.typing import ArrayLike
 
-from mimo_gym.problems.utilities import SumCapacity, Utility, WeightedSum
+from mimo_gym.problems.utilities import SmallestRate, SumCapacity, Utility, WeightedSum
 
 if TYPE_CHECKING:
     from mimo_gym.problems import Problem
@@ -99,6 +99,11 @@ class Family:
     def maximises_sum(self) -> bool:
         """Whether the utility is `WeightedSum`."""
         return type(self.utility) is WeightedSum
+
+    @property
+    def maximises_smallest(self) -> bool:
+        """Whether the utility is `SmallestRate`."""
+        return type(self.utility) is SmallestRate
 
     @property
     def arguments(self) -> tuple[str, ...]:

@@ -137,8 +137,7 @@ class Problem(ABC):
     @property
     def station_antennas(self) -> tuple[int, ...]:
         """The antennas of each power group's transmitter."""
-        by_group = dict(zip(self.feasible.groups, self.feasible.antennas, strict=True))
-        return tuple(by_group[group] for group in sorted(by_group))
+        return self.feasible.station_antennas
 
     def play(self, gain: ComplexArray, q: ComplexArray, limit: float) -> FloatArray | None:
         """Rows `[objective, *rates, *power]` for a batch, or `None` if the screen objects."""

@@ -13,19 +13,18 @@ from mimo_gym._arrays import (
     Array,
     ComplexArray,
     FloatArray,
-    IntArray,
     complex_normal,
     dagger,
-    from_eigen,
     from_tensors,
     hermitian_part,
     square_root,
-    traces,
 )
 from mimo_gym._threads import share
 from mimo_gym.errors import InfeasibleActionError
 from mimo_gym.kernels import coordinates
 from mimo_gym.kernels import rates as kernels
+from mimo_gym.problems.constraints import PowerConstraint, TotalPower
+from mimo_gym.problems.power_groups import PowerGroups
 
 TOLERANCE = 1e-6
 _REMEDY = ". An env made with on_infeasible='project' takes the nearest feasible action instead"
@@ -34,7 +33,7 @@ _DOUBLE = np.dtype(np.complex128)
 
 
 @dataclass(frozen=True)
-class FeasibleSet:
+class FeasibleSet(PowerGroups):
     """Positive semidefinite matrices, zero-padded to one size, under power budgets.
 
     Attributes:
@@ -43,47 +42,10 @@ class FeasibleSet:
             sum to at most `budget`.
         subcarriers: The length of the leading axis, or `None` if there is no such axis.
         budget: 1, or the peak power of a slot where only the mean power is limited to 1.
+        constraint: The limit on power: those budgets, or something stricter.
     """
 
-    antennas: tuple[int, ...]
-    groups: tuple[int, ...]
-    subcarriers: int | None = None
-    budget: float = 1.0
-
-    @cached_property
-    def shape(self) -> tuple[int, ...]:
-        """The shape of an action: `([subcarrier,] user, tx_ant, tx_ant)`."""
-        leading = () if self.subcarriers is None else (self.subcarriers,)
-        return (*leading, len(self.antennas), max(self.antennas), max(self.antennas))
-
-    @cached_property
-    def dimension(self) -> int:
-        """The number of real parameters: M^2 for each covariance."""
-        return (self.subcarriers or 1) * sum(m * m for m in self.antennas)
-
-    @cached_property
-    def group_count(self) -> int:
-        """The number of power budgets."""
-        return max(self.groups) + 1
-
-    @cached_property
-    def mask(self) -> Array:
-        """Booleans `[user, tx_ant, tx_ant]` that are false on the padding."""
-        live = np.arange(self.shape[-1]) < self._antennas[:, None]
-        return live[:, :, None] & live[:, None, :]
-
-    @cached_property
-    def _antennas(self) -> IntArray:
-        return np.array(self.antennas, np.int64)
-
-    @cached_property
-    def _groups(self) -> IntArray:
-        return np.array(self.groups, np.int64)
-
-    @cached_property
-    def table(self) -> IntArray:
-        """`antennas` and `groups` as two rows, for the kernels."""
-        return np.stack([self._antennas, self._groups])
+    constraint: PowerConstraint = TotalPower()  # noqa: RUF009
 
     @cached_property
     def limit(self) -> float:
@@ -93,8 +55,9 @@ class FeasibleSet:
     @cached_property
     def _centres(self) -> FloatArray:
         """The square root of each user's isotropic eigenvalue."""
-        sharers = np.bincount(self._groups)[self._groups] * (self.subcarriers or 1)
-        return np.asarray(1 / np.sqrt(self._antennas * sharers))
+        antennas, groups = self.table
+        sharers = np.bincount(groups)[groups] * (self.subcarriers or 1)
+        return np.asarray(1 / np.sqrt(antennas * sharers))
 
     def _diagonal(self, values: FloatArray) -> ComplexArray:
         matrices = values[:, None, None] * np.eye(self.shape[-1]) * self.mask
@@ -104,20 +67,12 @@ class FeasibleSet:
         """Unit power for each group, split equally over its users, subcarriers and antennas."""
         return self._diagonal(self._centres**2)
 
-    def power(self, covariances: Array) -> FloatArray:
-        """The power that each group spends."""
-        per_user = traces(covariances).reshape(-1, len(self.antennas)).sum(0)
-        return np.asarray(np.bincount(self._groups, per_user, self.group_count), np.float64)
-
-    def scale(self, covariances: Array, factors: Array) -> ComplexArray:
-        """`covariances` with each group's multiplied by its factor."""
-        return np.asarray(covariances * factors[..., self._groups, None, None], np.complex128)
-
     def sample(self, rng: np.random.Generator) -> ComplexArray:
-        """Random full-rank covariances that spend unit power in each group."""
+        """Random full-rank covariances that spend unit power in each group, as far as they may."""
         root = complex_normal(rng, self.shape) * self.mask
         covariances = hermitian_part(root @ dagger(root))
-        return self.scale(covariances, 1 / np.maximum(self.power(covariances), 1e-300))
+        q = self.scale(covariances, 1 / np.maximum(self.power(covariances), 1e-300))
+        return q if self.constraint.compiled else self.at_unit_power().normalise(q)
 
     def as_array(self, action: Any) -> ComplexArray:
         """An action, or a list of per-user matrices, as a padded array of the right shape.
@@ -190,7 +145,9 @@ class FeasibleSet:
     ) -> ComplexArray:
         """`q`, or its projection if it is not feasible up to rounding."""
         power = np.zeros((1, self.group_count))
-        if kernels.screen(q[None], self._antennas, self._groups, self.limit, power):
+        if kernels.screen(q[None], self.table[0], self.table[1], self.limit, power) and (
+            self.constraint.compiled or not self.constraint.violation(self, q, 1e-12 * self.budget)
+        ):
             return q
         if not project:
             self.require_finite(q)
@@ -229,27 +186,19 @@ class FeasibleSet:
             "is not positive semidefinite: it has the eigenvalue -{:.3g}",
             tolerance,
         )
-        power = self.power(q)
-        group = int(power.argmax())
-        if power[group] > self.budget + tolerance:
-            users = np.flatnonzero(self._groups == group).tolist()
-            who = f"user {users[0]}" if len(users) == 1 else f"station {group} (users {users})"
-            raise InfeasibleActionError(
-                f"{who} is over its power budget: the traces sum to {power[group]:.7g}, "
-                f"and the budget is {self.budget:g}"
-            )
+        if cause := self.constraint.violation(self, q, tolerance):
+            raise InfeasibleActionError(cause)
 
     def project(self, action: object) -> ComplexArray:
         """The feasible action that is nearest in the Frobenius norm."""
         q = self.as_array(action)
         self.require_finite(q)
-        values, vectors = np.linalg.eigh(hermitian_part(q) * self.mask)
-        values = np.maximum(values, 0)
-        spent = np.bincount(self._groups, values.reshape(-1, *self.shape[-3:-1]).sum((0, 2)))
-        for group in np.flatnonzero(spent > self.budget):
-            members = self._groups == group
-            values[..., members, :] = _onto_simplex(values[..., members, :], self.budget)
-        return hermitian_part(from_eigen(values, vectors) * self.mask)
+        nearest = self.constraint.project(self, hermitian_part(q) * self.mask)
+        return hermitian_part(nearest * self.mask)
+
+    def normalise(self, covariances: ComplexArray) -> ComplexArray:
+        """Covariances scaled down where they are over a limit."""
+        return self.constraint.normalise(self, covariances)
 
     def to_vector(self, matrices: Array) -> FloatArray:
         """Hermitian matrices as `dimension` real coordinates, in an orthonormal basis."""
@@ -263,7 +212,7 @@ class FeasibleSet:
         """The inverse of `to_vector`. Leading axes are kept."""
         vectors, leading = self.as_vectors(vector)
         out = np.zeros((len(vectors), self.subcarriers or 1, *self.shape[-3:]), np.complex128)
-        coordinates.to_matrices(vectors, self._antennas, out)
+        coordinates.to_matrices(vectors, self.table[0], out)
         return out.reshape(leading + self.shape)
 
     def decode(self, vector: ArrayLike) -> ComplexArray:
@@ -286,7 +235,8 @@ class FeasibleSet:
             finite = all(share(lambda k: decode(vectors[k], *fixed, out[k]), len(out), threads))
         if not finite:
             self.require_finite(self.from_vector(np.where(np.isfinite(vectors), 0, np.nan).sum(0)))
-        return out[:, 0] if self.subcarriers is None else out
+        batch = out[:, 0] if self.subcarriers is None else out
+        return batch if self.constraint.compiled else np.array(list(map(self.normalise, batch)))
 
     def encode(self, action: object) -> FloatArray:
         """The vector in [-1, 1] that `decode` maps to a feasible action."""
@@ -306,11 +256,3 @@ class FeasibleSet:
             )
         flat = np.ascontiguousarray(array, np.float64).reshape(-1, self.dimension)
         return flat, array.shape[:-1]
-
-
-def _onto_simplex(values: FloatArray, total: float) -> FloatArray:
-    """The nearest non-negative array that sums to `total`."""
-    shifted = values - values.max()  # keeps `total` from being rounded away beside huge values
-    ordered = -np.sort(-shifted, axis=None)
-    level = ((np.cumsum(ordered) - total) / np.arange(1, values.size + 1)).max()
-    return np.asarray(np.maximum(shifted - level, 0))

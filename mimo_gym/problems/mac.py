@@ -63,7 +63,7 @@ class MACProblem(Problem):
     def part(self, group: int) -> Self:
         m = self.feasible.antennas[group]
         other = copy.copy(self)
-        other.feasible = FeasibleSet((m,), (0,))
+        other.feasible = self.feasible.part(group)
         other = other.with_antennas(
             self.gain[group : group + 1, :, :m], np.array([m]), np.array(self.rx_antennas)
         )

@@ -96,14 +96,12 @@ class NetworkProblem(Problem):
         return other
 
     def part(self, group: int) -> Self:
-        users = np.flatnonzero(self.serving == group)
+        users = self.feasible.users(group)
         rx, tx = np.take(self.rx_antennas, users), np.take(self.station_antennas, [group])
         n = rx.max()
         other = copy.copy(self)
         other.serving, other._row_length = np.zeros_like(users), 2 + len(users)  # noqa: SLF001
-        other.feasible = FeasibleSet(
-            (int(tx[0]),) * len(users), (0,) * len(users), self.feasible.subcarriers
-        )
+        other.feasible = self.feasible.part(group)
         other = other.with_antennas(self.gain[..., users, group : group + 1, :n, : tx[0]], tx, rx)
         other.noise = np.ascontiguousarray(self.noise[users, :n, :n])
         other._nominal_noise = self._nominal_noise[users, :n, :n]  # noqa: SLF001

@@ -23,6 +23,7 @@ class Method:
         starts: The default number of starts.
         isotropic_first: Whether the first start is isotropic. All others are random.
         in_span: Whether it loses nothing by working in the span of the channels.
+        constraints: The names of the power constraints that it honours, or `None` for all.
     """
 
     name: str
@@ -31,6 +32,7 @@ class Method:
     starts: int = 1
     isotropic_first: bool = True
     in_span: bool = True
+    constraints: tuple[str, ...] | None = ("total",)
 
 
 def _sum_rate(problem: Problem) -> bool:
@@ -85,7 +87,7 @@ def find_method(solver: str | Callable[..., ArrayLike], problem: Problem) -> Met
             first, q = problem.objective(start), problem.feasible.check(solver(problem, start))
             return Ascent(q, np.array([first, problem.objective(q)]), "converged")
 
-        return Method(getattr(solver, "__name__", "own"), run, in_span=False)
+        return Method(getattr(solver, "__name__", "own"), run, in_span=False, constraints=None)
     method = METHODS[_checks.choice("method", solver, METHODS)]
     if not method.fits(problem):
         fitting = " or ".join(other.name for other in _ALL if other.fits(problem))
@@ -93,4 +95,7 @@ def find_method(solver: str | Callable[..., ArrayLike], problem: Problem) -> Met
             f"method {solver!r} does not solve the {problem.kind!r} problem; "
             + (f"use {fitting}" if fitting else "its utility is not smooth: register a solver")
         )
+    limit = problem.feasible.constraint.name
+    if method.constraints is not None and limit not in method.constraints:
+        raise InputError(f"method {solver!r} does not honour the power constraint {limit!r}")
     return method

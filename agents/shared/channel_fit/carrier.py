@@ -22,8 +22,7 @@ Data = tuple[ComplexArray, FloatArray]  # queries, and one receiver's reports on
 def receivers_of(task: Task) -> list[Receiver]:
     """The receivers of an interference, broadcast or multi-carrier task."""
     feasible = task.feasible
-    by_station = dict(zip(feasible.groups, feasible.antennas, strict=True))
-    edges = np.cumsum([0, *(by_station[station] for station in sorted(by_station))])
+    edges = np.cumsum([0, *feasible.station_antennas])
     serving = np.array(feasible.groups, np.int64)
     return [Receiver(link, n, serving, edges) for link, n in enumerate(task.rx_antennas)]
 
