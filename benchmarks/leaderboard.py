@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from mimo_gym import InputError, _style
+from mimo_gym import InputError
+from mimo_gym._plotting import style as _style
 from mimo_gym.bench.report import boards, plots
 from mimo_gym.bench.report.results import Results, read_results
 from mimo_gym.bench.report.table import Table, markdown_text

@@ -4,7 +4,8 @@ import matplotlib as mpl
 import pytest
 from matplotlib.figure import Figure
 
-from mimo_gym import _fonts, _style
+from mimo_gym._plotting import fonts as _fonts
+from mimo_gym._plotting import style as _style
 
 
 @pytest.mark.filterwarnings("error:Glyph")

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 from numba.core import caching, codegen, event
 
-from mimo_gym import _progress
+from mimo_gym._io import progress as _progress
 from mimo_gym.kernels import cache
 from mimo_gym.kernels.jit import caching_in, kernel, leaf
 from suite_support import write

@@ -8,7 +8,7 @@ import gymnasium as gym
 import pytest
 
 import mimo_gym
-from mimo_gym import _progress
+from mimo_gym._io import progress as _progress
 
 
 class Terminal(io.StringIO):

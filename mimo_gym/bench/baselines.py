@@ -14,7 +14,7 @@ from typing import Any
 
 from llvmlite import binding as llvm
 
-from mimo_gym._files import replacing
+from mimo_gym._io.files import replacing
 from mimo_gym.bench.reference import Reference
 from mimo_gym.bench.session import gap
 from mimo_gym.bench.store import AgentEntry, Record, Store, run_key

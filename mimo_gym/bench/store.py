@@ -13,8 +13,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mimo_gym._files import is_partial, replacing
-from mimo_gym._folder import OutputFolder
+from mimo_gym._io.files import is_partial, replacing
+from mimo_gym._io.folder import OutputFolder
 from mimo_gym.bench.reference import Reference
 from mimo_gym.bench.suites.model import digest, share_entries
 from mimo_gym.bench.suites.references import read_references, write_references

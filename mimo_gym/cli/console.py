@@ -7,7 +7,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from mimo_gym import _progress
+from mimo_gym._io import progress as _progress
 
 # No markup: names and paths from users must print as they are.
 output = Console(markup=False, emoji=False, highlight=False)

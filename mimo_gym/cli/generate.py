@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from mimo_gym import __version__
-from mimo_gym._files import sparing
+from mimo_gym._io.files import sparing
 from mimo_gym.cli.console import errors, output
 from mimo_gym.cli.run import track
 from mimo_gym.errors import InputError

@@ -32,7 +32,7 @@ def reproduce(
     """Rerun the papers' experiments."""
     from threadpoolctl import threadpool_limits
 
-    from mimo_gym._folder import OutputFolder
+    from mimo_gym._io.folder import OutputFolder
     from mimo_gym.experiments import catalogue
 
     names = catalogue.select(name)

@@ -77,7 +77,7 @@ def export(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Gets a folder for each suite.")],
 ) -> None:
     """Write the runs on static tasks in IOHprofiler's format, for IOHanalyzer and IOHinspector."""
-    from mimo_gym._folder import OutputFolder
+    from mimo_gym._io.folder import OutputFolder
     from mimo_gym.bench.report.iohprofiler import omissions, write_iohprofiler
     from mimo_gym.bench.report.results import read_results
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mimo_gym._files import sparing
+from mimo_gym._io.files import sparing
 from mimo_gym.cli import channel_options as options
 from mimo_gym.cli.console import errors
 from mimo_gym.cli.run import job_count

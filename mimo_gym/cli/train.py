@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mimo_gym._files import sparing
+from mimo_gym._io.files import sparing
 from mimo_gym.cli import channel_options as options
 from mimo_gym.cli.console import compilation_notice, errors, output, progress_bar
 from mimo_gym.cli.run import read_value

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from mimo_gym import _checks, _style
-from mimo_gym._files import replacing
+from mimo_gym import _checks
+from mimo_gym._io.files import replacing
+from mimo_gym._plotting import style as _style
 from mimo_gym.experiments.base import Experiment, Job, Row
 
 # A name starts with its paper. A target is `module:attribute` in this package, imported on use.

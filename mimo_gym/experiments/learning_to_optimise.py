@@ -14,8 +14,9 @@ import gymnasium as gym
 import numpy as np
 from matplotlib.figure import Figure
 
-from mimo_gym import _style, solve
+from mimo_gym import solve
 from mimo_gym._arrays import ComplexArray
+from mimo_gym._plotting import style as _style
 from mimo_gym.bench.agent import Slot, describe
 from mimo_gym.bench.registry import find_agent
 from mimo_gym.bench.session import core_of

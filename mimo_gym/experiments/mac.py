@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import mimo_gym
-from mimo_gym import _style
+from mimo_gym._plotting import style as _style
 from mimo_gym.errors import MimoGymWarning
 from mimo_gym.experiments.base import FIRST_INSTANCE, Experiment, Job, Row, column, distinct
 

@@ -7,7 +7,8 @@ from typing import Any
 import gymnasium as gym
 from matplotlib.axes import Axes
 
-from mimo_gym import Solution, _style, solve
+from mimo_gym import Solution, solve
+from mimo_gym._plotting import style as _style
 from mimo_gym.envs.env import MIMOEnv
 from mimo_gym.experiments.base import FIRST_INSTANCE, Row, column, distinct
 from mimo_gym.problems import Problem

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from matplotlib.figure import Figure
 
-from mimo_gym import _style
 from mimo_gym._arrays import FloatArray
+from mimo_gym._plotting import style as _style
 from mimo_gym.experiments.base import Experiment, Job, Row, column, distinct
 from mimo_gym.experiments.multicarrier_setting import draw_slots, online
 from mimo_gym.problems import MCProblem

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from mimo_gym import _style
+from mimo_gym._plotting import style as _style
 from mimo_gym.experiments.base import Experiment, Job, Row, column, distinct
 from mimo_gym.experiments.multicarrier_setting import SCHEDULES, offline, online
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from mimo_gym import _style
+from mimo_gym._plotting import style as _style
 from mimo_gym.experiments.base import Experiment, Job, Row, column, distinct
 from mimo_gym.experiments.multicarrier_setting import draw_slots
 from mimo_gym.problems import MCProblem

@@ -10,7 +10,7 @@ from typing import Any
 
 from numba.core import codegen, compiler
 
-from mimo_gym import _progress
+from mimo_gym._io import progress as _progress
 
 
 class _Unoptimised(codegen.JITCodeLibrary):  # type: ignore[misc]

@@ -11,7 +11,7 @@ import gymnasium as gym
 import numpy as np
 
 from mimo_gym import _checks
-from mimo_gym._files import replacing
+from mimo_gym._io.files import replacing
 from mimo_gym.envs.catalogue import FIRST_BOUND, classes_of
 from mimo_gym.errors import InputError
 from mimo_gym.families import Family

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from mimo_gym import _checks
 from mimo_gym._arrays import ComplexArray
-from mimo_gym._progress import slow_notice
+from mimo_gym._io.progress import slow_notice
 from mimo_gym.problems import Problem
 from mimo_gym.solvers.bounds import find_bound
 from mimo_gym.solvers.max_min.mm import check_streams

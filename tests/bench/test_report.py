@@ -12,7 +12,8 @@ from xml.etree import ElementTree
 
 import pytest
 
-from mimo_gym import InputError, _style
+from mimo_gym import InputError
+from mimo_gym._plotting import style as _style
 from mimo_gym.bench.registry import installed_agents
 from mimo_gym.bench.report import boards, listings, plots
 from mimo_gym.bench.report.latex import latex_of

@@ -12,7 +12,7 @@ import scipy.io
 from PIL import Image
 
 from mimo_gym import Channels, load_channels
-from mimo_gym._files import replacing, sparing
+from mimo_gym._io.files import replacing, sparing
 from suite_support import command
 from support import rayleigh
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from mimo_gym import _style
+from mimo_gym._plotting import style as _style
 from mimo_gym.bench.report import boards, plots
 from mimo_gym.bench.report.results import Results
 from mimo_gym.bench.runner import processes

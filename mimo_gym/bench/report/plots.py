@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from mimo_gym import _style
 from mimo_gym._arrays import FloatArray
-from mimo_gym._fonts import drawable
+from mimo_gym._plotting import style as _style
+from mimo_gym._plotting.fonts import drawable
 from mimo_gym.bench import metrics
 from mimo_gym.bench.report.boards import problem_boards, tasks_by_problem
 from mimo_gym.bench.report.results import Cell, Results

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mimo_gym._files import replacing
+from mimo_gym._io.files import replacing
 from mimo_gym.bench import metrics
 from mimo_gym.bench.report.boards import TARGETS
 from mimo_gym.bench.report.results import Results

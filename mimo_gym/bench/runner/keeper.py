@@ -21,7 +21,7 @@ from typing import IO, Any, NamedTuple, NoReturn
 
 import psutil
 
-from mimo_gym import _progress
+from mimo_gym._io import progress as _progress
 from mimo_gym.bench import sources
 from mimo_gym.bench.runner import deadline, warmth
 

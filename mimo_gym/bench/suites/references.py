@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mimo_gym._files import replacing
+from mimo_gym._io.files import replacing
 from mimo_gym.bench.reference import (
     Reference,
     check_fingerprint,

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from mimo_gym import _checks
-from mimo_gym._progress import slow_notice
+from mimo_gym._io.progress import slow_notice
 from mimo_gym.channels.data import AT_ONCE, Channels, DataSet, spread
-from mimo_gym.channels.files import antennas, doubts, levels
+from mimo_gym.channels.files import antennas, levels, sanity_checks
 from mimo_gym.channels.files.on_disk import OnDisk
 from mimo_gym.channels.files.reading import Request, Selection
 from mimo_gym.channels.files.selection import parse_selection
@@ -147,17 +147,17 @@ def load(selection: Selection) -> tuple[Channels, Channels]:
 
     ours = layout.variable.axes is not None and layout.variable.name == "channels"
     if request.values is None and not ours and not raw.values.imag.any():
-        doubts.of_real_values(raw)
+        sanity_checks.of_real_values(raw)
     if request.offset is None and request.values in (None, "amplitude"):
-        doubts.of_offset(raw, request.conjugate)
-    doubts.of_dead_links(raw)
-    doubts.of_null_subcarriers(raw)
+        sanity_checks.of_offset(raw, request.conjugate)
+    sanity_checks.of_dead_links(raw)
+    sanity_checks.of_null_subcarriers(raw)
     finish = _Finish(request.units, layout.preset.startswith("deepmimo"))
     if request.drop_unused_antennas:
         finish = replace(finish, used=antennas.used_antennas(raw))
     else:
-        doubts.of_unused_antennas(raw)
-    doubts.of_entries(raw)
+        sanity_checks.of_unused_antennas(raw)
+    sanity_checks.of_entries(raw)
     if not large:
         return (channels := finish(raw)), channels
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from mimo_gym import _checks
 from mimo_gym._arrays import Array
-from mimo_gym._progress import is_watched
+from mimo_gym._io.progress import is_watched
 from mimo_gym.bench.runner.processes import cause_of_death, pack, unpack
 from mimo_gym.bench.runner.workers import workers
 from mimo_gym.channels import saving

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
-from mimo_gym import _style
 from mimo_gym._arrays import FloatArray
+from mimo_gym._plotting import style as _style
 from mimo_gym.cli.solving.batch import SolvedSet
 from mimo_gym.cli.solving.solved import Solved
 from mimo_gym.problems import Utility

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from mimo_gym import _style
+from mimo_gym._plotting import style as _style
 from mimo_gym.families import Family
 from mimo_gym.rl.unrolled.policy import Policy
 

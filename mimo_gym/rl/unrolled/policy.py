@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from mimo_gym._arrays import Array, FloatArray
-from mimo_gym._files import replacing
+from mimo_gym._io.files import replacing
 from mimo_gym.errors import InputError
 from mimo_gym.rl.unrolled.links import GOALS
 from mimo_gym.rl.unrolled.network import SHAPES

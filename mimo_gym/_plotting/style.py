@@ -16,8 +16,8 @@ import matplotlib as mpl
 from cycler import cycler
 from matplotlib.figure import Figure
 
-from mimo_gym._files import replacing
-from mimo_gym._fonts import drawable
+from mimo_gym._io.files import replacing
+from mimo_gym._plotting.fonts import drawable
 
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#332288", "#000000")
 GREY = "#777777"

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import filelock
 
-from mimo_gym._files import replacing
+from mimo_gym._io.files import replacing
 from mimo_gym.errors import InputError
 
 FORMAT = 1

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
-from mimo_gym._seals import is_sealed, seal
+from mimo_gym._io.seals import is_sealed, seal
 
 # A command's name, the paths that the user gave it, and its way of telling the user.
 _outputs: ContextVar[tuple[str, set[Path], Callable[[str], None]]] = ContextVar("outputs")
