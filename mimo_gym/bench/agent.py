@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mimo_gym._arrays import ComplexArray, FloatArray, IntArray, from_tensors
-from mimo_gym.envs.reports import subband_sizes
-from mimo_gym.envs.setup import Setup
+from mimo_gym.envs.config.setup import Setup
+from mimo_gym.envs.feedback.reports import subband_sizes
 from mimo_gym.errors import InfeasibleActionError
 from mimo_gym.families import FAMILIES, Family
 from mimo_gym.problems import FeasibleSet, Problem, Utility

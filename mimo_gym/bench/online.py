@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from mimo_gym._arrays import Array
 from mimo_gym.bench.agent import Feedback, Slot, Task
-from mimo_gym.envs.features import Features
-from mimo_gym.envs.setup import Setup
-from mimo_gym.envs.twin import Twin, check_form, rate_scale
+from mimo_gym.envs.config.setup import Setup
+from mimo_gym.envs.flat.features import Features
+from mimo_gym.envs.flat.spec import Twin, check_form, rate_scale
 from mimo_gym.errors import MimoGymWarning
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from mimo_gym._arrays import ComplexArray, FloatArray, IntArray, complex_normal
 from mimo_gym.channels.streams import SCORING, generator
+from mimo_gym.envs.config.setup import Setup
 from mimo_gym.envs.episode import Episode
-from mimo_gym.envs.setup import Setup
 from mimo_gym.errors import InputError
 from mimo_gym.families import Family
 from mimo_gym.families.solving import solve, usual_starts

@@ -21,7 +21,7 @@ from mimo_gym.bench.agent import Agent, Pretrained, Task
 from mimo_gym.bench.function_agent import agent_of
 from mimo_gym.bench.policy_files import is_policy, load_policy, policy_bundle
 from mimo_gym.bench.sources import Bundle, explained, module_files
-from mimo_gym.envs.setup import FEEDBACK
+from mimo_gym.envs.config.setup import FEEDBACK
 from mimo_gym.errors import InputError
 from mimo_gym.families import FAMILIES
 

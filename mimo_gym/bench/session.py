@@ -13,9 +13,9 @@ from mimo_gym.bench.agent import Feedback, Slot, covariances_of, describe
 from mimo_gym.bench.reference import Reference, check_fingerprint, compute_reference, draw_sample
 from mimo_gym.channels.streams import AGENT, generator
 from mimo_gym.envs.catalogue import env_class
+from mimo_gym.envs.config.setup import FEEDBACK
 from mimo_gym.envs.env import BoxEnv, MIMOEnv
-from mimo_gym.envs.reports import Losses, feedback_bytes
-from mimo_gym.envs.setup import FEEDBACK
+from mimo_gym.envs.feedback.reports import Losses, feedback_bytes
 from mimo_gym.errors import InfeasibleActionError, InputError
 
 

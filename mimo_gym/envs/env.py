@@ -8,16 +8,16 @@ from numpy.typing import ArrayLike
 from mimo_gym import _checks
 from mimo_gym._arrays import ComplexArray, FloatArray
 from mimo_gym.channels.streams import generator
-from mimo_gym.envs.adjusting import Adjustable, Schedule
+from mimo_gym.envs.config.schedule import Adjustable, Schedule
+from mimo_gym.envs.config.setup import Setup
 from mimo_gym.envs.episode import Episode
+from mimo_gym.envs.flat.spec import note_padding
 from mimo_gym.envs.interface import BoxInterface, Interface
-from mimo_gym.envs.setup import Setup
-from mimo_gym.envs.twin import note_padding
 from mimo_gym.families import Family
 from mimo_gym.problems import Problem
 
 if TYPE_CHECKING:
-    from mimo_gym.envs.render import Renderer
+    from mimo_gym.envs.rendering.renderer import Renderer
 
 
 class MIMOEnv(Adjustable, gym.Env[Any, Any]):
@@ -147,7 +147,7 @@ class MIMOEnv(Adjustable, gym.Env[Any, Any]):
         if isinstance(self.interface, BoxInterface):
             note_padding(self.interface.action_space)
         if self.render_mode is not None:
-            from mimo_gym.envs.render import Renderer
+            from mimo_gym.envs.rendering.renderer import Renderer
 
             self._renderer = Renderer(self.episode, self.render_mode)
         return self.interface.observe(self.episode, 0), self.episode.truth(0)

@@ -11,8 +11,8 @@ from mimo_gym._arrays import Array, ComplexArray, FloatArray
 from mimo_gym._threads import share
 from mimo_gym.channels import streams
 from mimo_gym.channels.streams import Draws
-from mimo_gym.envs.reports import Report, Reporter
-from mimo_gym.envs.setup import Setup
+from mimo_gym.envs.config.setup import Setup
+from mimo_gym.envs.feedback.reports import Report, Reporter
 from mimo_gym.errors import InfeasibleActionError
 from mimo_gym.problems import NetworkProblem, Problem
 

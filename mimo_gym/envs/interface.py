@@ -9,11 +9,11 @@ import numpy as np
 from gymnasium import spaces
 
 from mimo_gym._arrays import ComplexArray, from_tensors
+from mimo_gym.envs.config.setup import MOST_NETWORKS, Setup, build_setup
 from mimo_gym.envs.episode import Episode, Index
-from mimo_gym.envs.features import Features
-from mimo_gym.envs.setup import MOST_NETWORKS, Setup, build_setup
+from mimo_gym.envs.flat.features import Features
+from mimo_gym.envs.flat.spec import ATTRIBUTE, Twin
 from mimo_gym.envs.spaces import CovarianceSpace, observation_space
-from mimo_gym.envs.twin import ATTRIBUTE, Twin
 from mimo_gym.errors import InfeasibleActionError
 from mimo_gym.families import Family
 

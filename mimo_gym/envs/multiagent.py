@@ -8,8 +8,8 @@ import numpy as np
 
 from mimo_gym import _checks
 from mimo_gym._arrays import Array
-from mimo_gym.envs.adjusting import Adjustable
 from mimo_gym.envs.catalogue import classes_of
+from mimo_gym.envs.config.schedule import Adjustable
 from mimo_gym.envs.env import BoxEnv, MIMOEnv
 from mimo_gym.envs.transmitter import BoxTransmitter, Transmitter, transmitter_name
 from mimo_gym.errors import InfeasibleActionError, InputError, MissingExtraError

@@ -8,10 +8,10 @@ import gymnasium as gym
 import numpy as np
 
 from mimo_gym._arrays import Array
-from mimo_gym.envs.adjusting import Adjustable
 from mimo_gym.envs.catalogue import classes_of
+from mimo_gym.envs.config.schedule import Adjustable
 from mimo_gym.envs.env import MIMOEnv
-from mimo_gym.envs.twin import note_padding
+from mimo_gym.envs.flat.spec import note_padding
 from mimo_gym.envs.vector import MIMOVectorEnv
 from mimo_gym.errors import InputError, MissingExtraError
 

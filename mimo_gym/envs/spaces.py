@@ -11,7 +11,7 @@ from gymnasium.vector import utils as vector
 from numpy.typing import ArrayLike
 
 from mimo_gym._arrays import Array, ComplexArray, FloatArray, from_tensors
-from mimo_gym.envs.setup import Setup
+from mimo_gym.envs.config.setup import Setup
 from mimo_gym.errors import InputError
 from mimo_gym.problems import FeasibleSet
 

@@ -6,10 +6,10 @@ import numpy as np
 from gymnasium import spaces
 
 from mimo_gym._arrays import Array
+from mimo_gym.envs.config.setup import Setup
 from mimo_gym.envs.episode import Episode
-from mimo_gym.envs.features import Features, view_of
+from mimo_gym.envs.flat.features import Features, view_of
 from mimo_gym.envs.interface import BoxInterface, Interface
-from mimo_gym.envs.setup import Setup
 from mimo_gym.envs.spaces import CovarianceSpace
 from mimo_gym.errors import InfeasibleActionError
 from mimo_gym.problems import FeasibleSet

@@ -12,10 +12,10 @@ from gymnasium.vector.utils import batch_space
 
 from mimo_gym import _checks, _threads
 from mimo_gym._arrays import Array
-from mimo_gym.envs.adjusting import Adjustable
+from mimo_gym.envs.config.schedule import Adjustable
 from mimo_gym.envs.env import MIMOEnv
 from mimo_gym.envs.episode import Episode
-from mimo_gym.envs.render import Renderer
+from mimo_gym.envs.rendering.renderer import Renderer
 from mimo_gym.errors import InputError
 
 _ALL = slice(None)

@@ -16,9 +16,9 @@ from mimo_gym.bench.function_agent import FunctionAgent
 from mimo_gym.bench.function_view import FunctionView
 from mimo_gym.bench.online import Briefing, OnlineEnv, observe
 from mimo_gym.envs.env import BoxEnv
-from mimo_gym.envs.features import Features, view_of
+from mimo_gym.envs.flat.features import Features, view_of
+from mimo_gym.envs.flat.spec import Twin, rate_scale
 from mimo_gym.envs.transmitter import transmitter_name
-from mimo_gym.envs.twin import Twin, rate_scale
 from mimo_gym.errors import InfeasibleActionError, InputError
 from mimo_gym.families import family
 from mimo_gym.problems import FeasibleSet

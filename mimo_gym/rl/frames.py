@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mimo_gym._arrays import Array
-from mimo_gym.envs.twin import ATTRIBUTE, Padding, Twin
+from mimo_gym.envs.flat.spec import ATTRIBUTE, Padding, Twin
 from mimo_gym.errors import MimoGymWarning
 from mimo_gym.rl.wrappers import Wrap, stacked
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from mimo_gym._arrays import Array
 from mimo_gym.bench.policy_files import statistics_files
-from mimo_gym.envs.twin import ATTRIBUTE, Twin
+from mimo_gym.envs.flat.spec import ATTRIBUTE, Twin
 from mimo_gym.errors import InputError, MimoGymWarning
 from mimo_gym.rl.frames import shows_time
 

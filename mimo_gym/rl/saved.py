@@ -13,7 +13,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from mimo_gym.bench.agent import Agent
-from mimo_gym.envs.twin import ATTRIBUTE, Twin
+from mimo_gym.envs.flat.spec import ATTRIBUTE, Twin
 from mimo_gym.errors import InputError, MimoGymWarning
 from mimo_gym.rl import frames
 from mimo_gym.rl.adapter import Training, policy_agent

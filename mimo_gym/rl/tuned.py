@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mimo_gym import _checks
-from mimo_gym.envs.twin import ATTRIBUTE, Twin
+from mimo_gym.envs.flat.spec import ATTRIBUTE, Twin
 from mimo_gym.errors import InputError, MimoGymWarning
 from mimo_gym.problems import FeasibleSet
 from mimo_gym.rl.runtime import require_rl

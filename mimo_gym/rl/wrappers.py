@@ -10,7 +10,7 @@ import numpy as np
 
 from mimo_gym.bench.session import core_of
 from mimo_gym.envs.env import MIMOEnv
-from mimo_gym.envs.twin import Padding
+from mimo_gym.envs.flat.spec import Padding
 from mimo_gym.errors import InputError, MimoGymWarning
 
 Wrap = Callable[[gym.Env[Any, Any]], gym.Env[Any, Any]]

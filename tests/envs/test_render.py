@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from mimo_gym.envs.render import POINTS
+from mimo_gym.envs.rendering.renderer import POINTS
 from support import NAMES, env_id
 
 

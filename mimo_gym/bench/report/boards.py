@@ -12,7 +12,7 @@ from mimo_gym.bench import metrics
 from mimo_gym.bench.report.results import Cell, Results
 from mimo_gym.bench.report.table import Table
 from mimo_gym.bench.store import Record, TaskEntry
-from mimo_gym.envs.setup import FEEDBACK
+from mimo_gym.envs.config.setup import FEEDBACK
 from mimo_gym.families import FAMILIES, SHIPPED
 
 TARGETS = (0.1, 0.01)

@@ -16,7 +16,7 @@ from mimo_gym.bench import metrics
 from mimo_gym.bench.report.boards import problem_boards, tasks_by_problem
 from mimo_gym.bench.report.results import Cell, Results
 from mimo_gym.bench.store import TaskEntry
-from mimo_gym.envs.setup import FEEDBACK
+from mimo_gym.envs.config.setup import FEEDBACK
 
 WIDTH = 7.16  # inches
 FLOOR = 1e-4  # a log axis has no place for a gap of zero or below

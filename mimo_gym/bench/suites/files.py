@@ -25,8 +25,8 @@ from mimo_gym.bench.suites.toml import read_toml
 from mimo_gym.channels.data import Channels
 from mimo_gym.channels.files.loading import load_channels
 from mimo_gym.channels.trace import check_entry, is_data_set
-from mimo_gym.envs.arguments import Arguments
-from mimo_gym.envs.setup import FEEDBACK
+from mimo_gym.envs.config.arguments import Arguments
+from mimo_gym.envs.config.setup import FEEDBACK
 from mimo_gym.errors import InputError, MimoGymWarning
 
 FORMAT = 1

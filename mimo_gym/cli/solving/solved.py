@@ -13,9 +13,9 @@ from mimo_gym.channels.data import Channels
 from mimo_gym.channels.files.levels import decibels
 from mimo_gym.channels.streams import generator
 from mimo_gym.channels.trace import as_trace
+from mimo_gym.envs.config.setup import build_setup
+from mimo_gym.envs.config.user_channels import link_strengths
 from mimo_gym.envs.episode import Episode
-from mimo_gym.envs.given import link_strengths
-from mimo_gym.envs.setup import build_setup
 from mimo_gym.errors import InputError
 from mimo_gym.families import FAMILIES, Family
 from mimo_gym.families.solving import solve

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from mimo_gym._arrays import ComplexArray
-from mimo_gym.envs.arguments import Arguments, random_sizes
+from mimo_gym.envs.config.arguments import Arguments, random_sizes
+from mimo_gym.envs.config.setup import Setup, build_setup
 from mimo_gym.envs.episode import Episode
-from mimo_gym.envs.setup import Setup, build_setup
 from mimo_gym.families import Family
 from mimo_gym.rl.unrolled import starts
 from mimo_gym.rl.unrolled.links import Links

@@ -13,8 +13,8 @@ from mimo_gym import _checks
 from mimo_gym._arrays import Array, ComplexArray, FloatArray, IntArray
 from mimo_gym.channels import streams
 from mimo_gym.channels.streams import Draws
-from mimo_gym.envs.arguments import Arguments
-from mimo_gym.envs.distortions import CQI, Distortion, as_distortion
+from mimo_gym.envs.config.arguments import Arguments
+from mimo_gym.envs.feedback.distortions import CQI, Distortion, as_distortion
 from mimo_gym.errors import InputError
 from mimo_gym.problems import MACProblem, NetworkProblem, Problem
 

@@ -8,7 +8,7 @@ from gymnasium.spaces import Box
 from mimo_gym._arrays import Array, ComplexArray, FloatArray, dagger, from_eigen
 from mimo_gym._threads import share
 from mimo_gym.envs.episode import Episode
-from mimo_gym.envs.twin import ATTRIBUTE, Twin
+from mimo_gym.envs.flat.spec import ATTRIBUTE, Twin
 from mimo_gym.kernels.jit import kernel
 from mimo_gym.problems import FeasibleSet, NetworkProblem, Problem
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from mimo_gym._arrays import Array
-from mimo_gym.envs.scene import Scene
+from mimo_gym.envs.rendering.frame import Scene
 
 _BLUE = "#2166ac"
 

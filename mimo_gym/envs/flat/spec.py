@@ -14,7 +14,7 @@ import numpy as np
 
 from mimo_gym import _checks
 from mimo_gym._arrays import FloatArray
-from mimo_gym.envs.setup import FEEDBACK, Setup
+from mimo_gym.envs.config.setup import FEEDBACK, Setup
 from mimo_gym.errors import InputError
 from mimo_gym.families import FAMILIES
 from mimo_gym.problems import FeasibleSet, Problem

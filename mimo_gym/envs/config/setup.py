@@ -18,9 +18,9 @@ from mimo_gym.channels.models.entries import Collection
 from mimo_gym.channels.models.fading import Fading, Recorded
 from mimo_gym.channels.models.named import as_model
 from mimo_gym.channels.trace import Trace, as_trace
-from mimo_gym.envs import given
-from mimo_gym.envs.arguments import Arguments, random_sizes
-from mimo_gym.envs.reports import MAX_DELAY, Reporting
+from mimo_gym.envs.config import user_channels
+from mimo_gym.envs.config.arguments import Arguments, random_sizes
+from mimo_gym.envs.feedback.reports import MAX_DELAY, Reporting
 from mimo_gym.errors import InputError
 from mimo_gym.families import Family
 from mimo_gym.problems import (
@@ -79,7 +79,9 @@ class Setup:
             if not self._can_list(source.count):
                 return None
             runs = source.entries.data.runs()
-            return tuple(n for run in runs for n in given.network_names(source.gains(run)[:, 0]))
+            return tuple(
+                n for run in runs for n in user_channels.network_names(source.gains(run)[:, 0])
+            )
         if self.instance is None and isinstance(source, Fading):
             return ()
         slots = len(source.gains) if isinstance(source, Recorded) else 1
@@ -95,7 +97,7 @@ class Setup:
             yield f"instance {instance}"
             return
         for gains in self.source.played(instance, self.horizon):
-            yield from given.network_names(gains)
+            yield from user_channels.network_names(gains)
 
 
 def build_setup(family: Family, arguments: dict[str, Any]) -> Setup:
@@ -223,16 +225,16 @@ def _recorded(family: Family, a: Arguments) -> tuple[Problem, Recorded | Collect
     gains = trace.values * factor
     power = problem.link_power(gains)
     if not trace.from_file and a.tx_antennas is None:
-        given.warn_of_padding(abs(trace.values).max(0), problem)
+        user_channels.warn_of_padding(abs(trace.values).max(0), problem)
     played = power[None]
     source: Recorded | Collection = Recorded(np.ascontiguousarray(gains))
     if trace.entries:
-        source = Collection(trace.entries, factor, fresh, given.EntryPower(problem))
+        source = Collection(trace.entries, factor, fresh, user_channels.EntryPower(problem))
         if a.instance is None or fresh:
             played = source.link_power(source.gains(spread(source.count, gains.size)))
         power = (trace.entries.typical * factor[..., 0, 0]) ** 2
     if family.shares_budget and a.serving is None:
-        given.warn_of_serving(played, problem.feasible.groups)
+        user_channels.warn_of_serving(played, problem.feasible.groups)
     if trace.from_file:
         warn_of_units(decibels(power / problem.noise_floor))
     return problem, source, power
@@ -245,7 +247,7 @@ def _served_by_strongest(family: Family, a: Arguments, trace: Trace) -> tuple[Ar
     tx = _checks.counts(
         "tx_antennas", a.tx_antennas or trace.tx_antennas or trace.values.shape[-1], count
     )
-    power = given.link_strengths(dataclasses.replace(trace, tx_antennas=tx))
+    power = user_channels.link_strengths(dataclasses.replace(trace, tx_antennas=tx))
     best = (decibels(power) + snr_db).argmax(1)
     stations, serving = np.unique(best, return_inverse=True)
     a = dataclasses.replace(a, serving=serving)

@@ -4,7 +4,7 @@ import numpy as np
 
 from mimo_gym._arrays import Array, FloatArray, traces
 from mimo_gym.envs.episode import Episode
-from mimo_gym.envs.scene import Scene
+from mimo_gym.envs.rendering.frame import Scene
 from mimo_gym.problems import MACProblem
 
 POINTS = 512  # the most that the objective's curve holds, however long the episode
@@ -33,7 +33,7 @@ class Renderer:
         """Text, or an image `[height, width, 3]` of bytes."""
         if self._mode == "ansi":
             return _text(self.scene(env))
-        from mimo_gym.envs.picture import picture
+        from mimo_gym.envs.rendering.picture import picture
 
         return picture(self.scene(env))
 

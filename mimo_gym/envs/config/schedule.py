@@ -10,8 +10,8 @@ import gymnasium as gym
 import numpy as np
 
 from mimo_gym import _checks
-from mimo_gym.envs.arguments import Arguments, random_sizes
-from mimo_gym.envs.setup import Setup, build_setup
+from mimo_gym.envs.config.arguments import Arguments, random_sizes
+from mimo_gym.envs.config.setup import Setup, build_setup
 from mimo_gym.errors import InputError, MimoGymWarning
 
 ADJUSTABLE = ("instance", "snr_db")

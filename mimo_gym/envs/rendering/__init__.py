@@ -1,0 +1,1 @@
+"""Frames of an episode, as text or as a picture."""
