@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from timing import table
 
-from mimo_gym.bench import metrics
+from mimo_gym.bench.scoring import metrics
 
 TRIALS = 1000
 # The instances of each pooled task, as in the shipped suites.

@@ -16,9 +16,9 @@ from mimo_gym._plotting import style as _style
 from mimo_gym.bench.report import boards, plots
 from mimo_gym.bench.report.results import Results, read_results
 from mimo_gym.bench.report.table import Table, markdown_text
+from mimo_gym.bench.results.store import Store, slug, write_text
 from mimo_gym.bench.runner.plan import Choices, make_plan
 from mimo_gym.bench.runner.run import Options, run_plan
-from mimo_gym.bench.store import Store, slug, write_text
 from mimo_gym.bench.suites.files import load_suite
 
 MARK = "<!-- benchmarks/leaderboard.py writes everything below this line. -->\n"

@@ -13,7 +13,7 @@ from timing import table
 
 import mimo_gym
 from mimo_gym.bench.evaluation import run_agent
-from mimo_gym.bench.registry import find_agent
+from mimo_gym.bench.loading.registry import find_agent
 from mimo_gym.bench.suites.files import load_suite
 from mimo_gym.bench.suites.references import read_references
 from mimo_gym.families import FAMILIES

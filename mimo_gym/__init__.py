@@ -12,10 +12,10 @@ from mimo_gym.families.registry import load_installed as _load_installed
 from mimo_gym.problems import Utility
 
 if TYPE_CHECKING:
-    from mimo_gym.bench.agent import Agent, Feedback, Slot, Task
+    from mimo_gym.bench.agents.function_view import FunctionView
+    from mimo_gym.bench.agents.protocol import Agent, Feedback, Slot, Task
     from mimo_gym.bench.evaluation import evaluate
-    from mimo_gym.bench.function_view import FunctionView
-    from mimo_gym.bench.session import Run
+    from mimo_gym.bench.scoring.session import Run
     from mimo_gym.channels.data import Channels
     from mimo_gym.channels.files.loading import load_channels
     from mimo_gym.families.solving import solve
@@ -49,10 +49,10 @@ if not TYPE_CHECKING:
     __getattr__ = _exports(
         __name__,
         {
-            "bench.agent": "Agent Feedback Slot Task",
+            "bench.agents.protocol": "Agent Feedback Slot Task",
             "bench.evaluation": "evaluate",
-            "bench.function_view": "FunctionView",
-            "bench.session": "Run",
+            "bench.agents.function_view": "FunctionView",
+            "bench.scoring.session": "Run",
             "channels.data": "Channels",
             "channels.files.loading": "load_channels",
             "families.solving": "solve",

@@ -19,7 +19,7 @@ from mimo_gym._checks import integer as check_integer
 from mimo_gym._checks import keywords as check_keywords
 from mimo_gym._checks import number as check_number
 from mimo_gym._checks import positive as check_positive
-from mimo_gym.bench.agent import problems_where
+from mimo_gym.bench.agents.protocol import problems_where
 from mimo_gym.kernels.coordinates import to_matrices
 from mimo_gym.kernels.jit import kernel
 from mimo_gym.kernels.small import exponentiate

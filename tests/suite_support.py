@@ -6,9 +6,9 @@ import textwrap
 import pytest
 
 from mimo_gym.bench.report.results import read_results
+from mimo_gym.bench.results.store import Store
 from mimo_gym.bench.runner.plan import Choices, make_plan
 from mimo_gym.bench.runner.run import Options, run_plan
-from mimo_gym.bench.store import Store
 from mimo_gym.bench.suites.files import load_suite
 from mimo_gym.cli import main
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import mimo_gym
-from mimo_gym.bench.registry import installed_agents, locate
-from mimo_gym.bench.store import Store
+from mimo_gym.bench.loading.registry import installed_agents, locate
+from mimo_gym.bench.results.store import Store
 from suite_support import AGENT, command, plan_of, play, runs_in, write
 from support import ROOT
 
@@ -61,7 +61,9 @@ def test_a_folder_of_the_first_release_can_be_verified(folder):
 def test_a_shipped_agent_is_known_by_its_version_and_not_its_source():
     assert all(locate(name).version() for name in installed_agents())
     source = locate("cma")
-    stored = json.loads((ROOT / "mimo_gym" / "bench" / "first_release.json").read_text())
+    stored = json.loads(
+        (ROOT / "mimo_gym" / "bench" / "loading" / "first_release.json").read_text()
+    )
     assert source.digest(1) == stored["cma"]
     assert source.digest() not in stored.values()
 

@@ -11,12 +11,12 @@ import numpy as np
 from numba.core import event
 
 from mimo_gym import _checks
-from mimo_gym.bench.agent import Agent, Pretrained, Task, construct
-from mimo_gym.bench.function_agent import FunctionAgent
-from mimo_gym.bench.holding import Arrivals, Held, Holding
-from mimo_gym.bench.online import briefing
-from mimo_gym.bench.reference import Reference
-from mimo_gym.bench.registry import (
+from mimo_gym.bench.agents.action_repeat import Arrivals, Held, Holding
+from mimo_gym.bench.agents.function_agent import FunctionAgent
+from mimo_gym.bench.agents.online import briefing
+from mimo_gym.bench.agents.protocol import Agent, Pretrained, Task, construct
+from mimo_gym.bench.agents.team import Team
+from mimo_gym.bench.loading.registry import (
     check_params,
     check_problems,
     declared_feedback,
@@ -24,9 +24,9 @@ from mimo_gym.bench.registry import (
     misfit,
     open_agent,
 )
+from mimo_gym.bench.scoring.reference import Reference
+from mimo_gym.bench.scoring.session import Population, Run, Session, core_of
 from mimo_gym.bench.seeding import seed_compiled, seeded
-from mimo_gym.bench.session import Population, Run, Session, core_of
-from mimo_gym.bench.team import Team
 from mimo_gym.errors import InfeasibleActionError, InputError
 
 

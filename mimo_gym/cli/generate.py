@@ -83,7 +83,7 @@ def generate(
     import numpy as np
 
     from mimo_gym import _checks
-    from mimo_gym.bench.problem_source import ProblemSource
+    from mimo_gym.bench.loading.problem_source import ProblemSource
     from mimo_gym.channels import saving
     from mimo_gym.channels.generating import d2d, urban
     from mimo_gym.channels.generating.scene import Scene

@@ -6,7 +6,7 @@ from mimo_gym.errors import InputError, MissingExtraError
 
 def list_all() -> None:
     """List the envs, the agents, the channel models and the suites."""
-    from mimo_gym.bench.registry import installed_agents
+    from mimo_gym.bench.loading.registry import installed_agents
     from mimo_gym.bench.report.table import Table
     from mimo_gym.bench.suites.files import shipped_suites
     from mimo_gym.bench.suites.toml import read_toml
@@ -27,7 +27,7 @@ def list_all() -> None:
 
 
 def _agent(name: str) -> list[str]:
-    from mimo_gym.bench.registry import locate
+    from mimo_gym.bench.loading.registry import locate
     from mimo_gym.bench.runner.profile import profile
 
     try:

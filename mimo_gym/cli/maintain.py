@@ -46,10 +46,10 @@ def baselines(
 ) -> None:
     """For maintainers: play the shipped suites' runs that the package lacks, and store them."""
     from mimo_gym import _checks
-    from mimo_gym.bench.baselines import path_of, write_baselines
+    from mimo_gym.bench.results.baselines import path_of, write_baselines
+    from mimo_gym.bench.results.store import Store
     from mimo_gym.bench.runner.plan import Choices, make_plan
     from mimo_gym.bench.runner.run import Options, run_plan
-    from mimo_gym.bench.store import Store
     from mimo_gym.bench.suites.files import load_suite, shipped_suites
 
     options = Options(job_count(jobs, None), replace=True, retry=True, track=track, replay=replay)

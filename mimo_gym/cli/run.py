@@ -13,7 +13,7 @@ from mimo_gym.errors import InputError
 
 if TYPE_CHECKING:
     from mimo_gym.bench.report.results import Results
-    from mimo_gym.bench.store import Store
+    from mimo_gym.bench.results.store import Store
 
 Jobs = Annotated[
     int | None, typer.Option("--jobs", "-j", help="Local processes. By default, one a core.")
@@ -66,9 +66,9 @@ def run(
     The exit status is 1 if one of these agents has a failed run.
     """
     from mimo_gym.bench.report.results import read_results
+    from mimo_gym.bench.results.store import Store
     from mimo_gym.bench.runner.plan import Choices, make_plan
     from mimo_gym.bench.runner.run import Options, run_plan
-    from mimo_gym.bench.store import Store
     from mimo_gym.bench.suites.files import load_suite
 
     options = Options(job_count(jobs, scheduler), scheduler, replace, retry, track, replay)
@@ -110,7 +110,7 @@ def report(
 ) -> None:
     """Print the leaderboards of one or more result folders, and write one report."""
     from mimo_gym.bench.report.results import read_results
-    from mimo_gym.bench.store import Store
+    from mimo_gym.bench.results.store import Store
 
     suites = read_results(folders)
     out = out or (folders[0] if len(folders) == 1 else Path("report"))

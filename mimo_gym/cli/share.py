@@ -32,8 +32,8 @@ def verify(
     """
     from mimo_gym import _checks
     from mimo_gym.bench.report.table import Table
+    from mimo_gym.bench.results.store import Record, Store
     from mimo_gym.bench.runner.run import Options
-    from mimo_gym.bench.store import Record, Store
     from mimo_gym.bench.suites.files import load_suite, shipped_suites
     from mimo_gym.bench.verification.folder import verify_folder
 

@@ -69,7 +69,7 @@ def solve(
     """Find the best transmit covariances for the channels in a file."""
     import mimo_gym
     from mimo_gym import _checks
-    from mimo_gym.bench.problem_source import ProblemSource
+    from mimo_gym.bench.loading.problem_source import ProblemSource
     from mimo_gym.cli.solving import solved as solving
     from mimo_gym.cli.solving.batch import solve_all
 

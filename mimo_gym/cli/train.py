@@ -111,7 +111,7 @@ def train(
 
 
 def _families(problem: str) -> list[Family]:
-    from mimo_gym.bench.problem_source import ProblemSource
+    from mimo_gym.bench.loading.problem_source import ProblemSource
     from mimo_gym.envs.catalogue import classes_of
 
     if problem == "all" and problem not in FAMILIES:

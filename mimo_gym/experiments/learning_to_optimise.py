@@ -17,9 +17,9 @@ from matplotlib.figure import Figure
 from mimo_gym import solve
 from mimo_gym._arrays import ComplexArray
 from mimo_gym._plotting import style as _style
-from mimo_gym.bench.agent import Slot, describe
-from mimo_gym.bench.registry import find_agent
-from mimo_gym.bench.session import core_of
+from mimo_gym.bench.agents.protocol import Slot, describe
+from mimo_gym.bench.loading.registry import find_agent
+from mimo_gym.bench.scoring.session import core_of
 from mimo_gym.envs.env import MIMOEnv
 from mimo_gym.experiments.base import FIRST_INSTANCE, Experiment, Job, Row, column, distinct
 from mimo_gym.families import FAMILIES

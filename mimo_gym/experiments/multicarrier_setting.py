@@ -9,7 +9,7 @@ import numpy as np
 
 import mimo_gym
 from mimo_gym._arrays import FloatArray
-from mimo_gym.bench.registry import find_agent
+from mimo_gym.bench.loading.registry import find_agent
 from mimo_gym.experiments.base import FIRST_INSTANCE, Job
 from mimo_gym.problems import MCProblem
 from mimo_gym.solvers import DualSolution, dual_subgradient

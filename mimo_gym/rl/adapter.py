@@ -11,10 +11,10 @@ import gymnasium as gym
 import numpy as np
 
 from mimo_gym import _checks
-from mimo_gym.bench.agent import Agent, Pretrained, Task
-from mimo_gym.bench.function_agent import FunctionAgent
-from mimo_gym.bench.function_view import FunctionView
-from mimo_gym.bench.online import Briefing, OnlineEnv, observe
+from mimo_gym.bench.agents.function_agent import FunctionAgent
+from mimo_gym.bench.agents.function_view import FunctionView
+from mimo_gym.bench.agents.online import Briefing, OnlineEnv, observe
+from mimo_gym.bench.agents.protocol import Agent, Pretrained, Task
 from mimo_gym.envs.env import BoxEnv
 from mimo_gym.envs.flat.features import Features, view_of
 from mimo_gym.envs.flat.spec import Twin, rate_scale

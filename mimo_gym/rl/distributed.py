@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 from mimo_gym import _checks
-from mimo_gym.bench import team
-from mimo_gym.bench.agent import Task, describe
+from mimo_gym.bench.agents import team
+from mimo_gym.bench.agents.protocol import Task, describe
 
 if TYPE_CHECKING:
     from mimo_gym.envs.multiagent import MIMOParallelEnv

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from types import CodeType, FrameType, FunctionType, ModuleType
 from typing import Any
 
-from mimo_gym.bench.sources import is_installed
+from mimo_gym.bench.loading.sources import is_installed
 
 
 def modules_of(owner: object) -> list[Any]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mimo_gym._arrays import Array
-from mimo_gym.bench.policy_files import statistics_files
+from mimo_gym.bench.loading.policy_files import statistics_files
 from mimo_gym.envs.flat.spec import ATTRIBUTE, Twin
 from mimo_gym.errors import InputError, MimoGymWarning
 from mimo_gym.rl.frames import shows_time

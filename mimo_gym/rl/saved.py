@@ -12,7 +12,7 @@ from typing import Any, cast
 import numpy as np
 from gymnasium.spaces import Box
 
-from mimo_gym.bench.agent import Agent
+from mimo_gym.bench.agents.protocol import Agent
 from mimo_gym.envs.flat.spec import ATTRIBUTE, Twin
 from mimo_gym.errors import InputError, MimoGymWarning
 from mimo_gym.rl import frames

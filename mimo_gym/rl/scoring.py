@@ -8,11 +8,11 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from mimo_gym.bench.agent import Agent
+from mimo_gym.bench.agents.protocol import Agent
 from mimo_gym.bench.evaluation import run_agent
-from mimo_gym.bench.policy_files import load_policy
-from mimo_gym.bench.registry import find_agent, supported_problems
-from mimo_gym.bench.session import Run, core_of, gap
+from mimo_gym.bench.loading.policy_files import load_policy
+from mimo_gym.bench.loading.registry import find_agent, supported_problems
+from mimo_gym.bench.scoring.session import Run, core_of, gap
 
 RIVALS = ("waterfilling", "wmmse", "mm")
 

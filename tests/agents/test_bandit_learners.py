@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from mimo_gym import InputError, evaluate
-from mimo_gym.bench.registry import find_agent
-from mimo_gym.bench.session import Session
+from mimo_gym.bench.loading.registry import find_agent
+from mimo_gym.bench.scoring.session import Session
 from support import env_id
 
 SMALL = {"users": 2, "tx_antennas": [2, 3], "rx_antennas": 2, "fading": "static", "snr_db": 5}

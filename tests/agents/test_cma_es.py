@@ -4,7 +4,7 @@ import pytest
 
 from mimo_agents.cma_es import CMA
 from mimo_gym import InputError, evaluate
-from mimo_gym.bench.session import Session
+from mimo_gym.bench.scoring.session import Session
 
 
 def mac(horizon, **arguments):

@@ -7,7 +7,7 @@ import oracle
 from mimo_agents.gradient_free_mxl import DECAYS, GradientFreeMXL, default_steps
 from mimo_agents.shared.mirror import Mirror
 from mimo_gym import Feedback, Slot, evaluate, load_channels
-from mimo_gym.bench.agent import describe
+from mimo_gym.bench.agents.protocol import describe
 from mimo_gym.errors import MimoGymWarning
 from support import rayleigh, sample_file
 

@@ -6,8 +6,8 @@ import pytest
 
 import oracle
 from mimo_gym import evaluate
-from mimo_gym.bench import reference
-from mimo_gym.bench.registry import find_agent, installed_agents
+from mimo_gym.bench.loading.registry import find_agent, installed_agents
+from mimo_gym.bench.scoring import reference
 from mimo_gym.families import FAMILIES
 from support import env_id
 

@@ -4,7 +4,7 @@ import pytest
 
 from mimo_agents.residual_mxl import ResidualMXL
 from mimo_gym import Feedback, evaluate
-from mimo_gym.bench.session import Session
+from mimo_gym.bench.scoring.session import Session
 
 
 def mac(horizon, **arguments):

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from mimo_gym.bench.store import Failure, Record, Store
+from mimo_gym.bench.results.store import Failure, Record, Store
 from suite_support import AGENT, FADING_TASK, SUITE, command, write
 
 TASK = "mac-4users"

@@ -9,7 +9,7 @@ import pytest
 
 import mimo_gym
 from mimo_gym import InputError
-from mimo_gym.bench.registry import find_agent
+from mimo_gym.bench.loading.registry import find_agent
 from mimo_gym.rl.unrolled import starts
 from mimo_gym.rl.unrolled.decision import decide
 from mimo_gym.rl.unrolled.layers import unroll

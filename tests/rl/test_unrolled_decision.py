@@ -6,8 +6,8 @@ import pytest
 
 import mimo_gym
 from mimo_gym import InputError
-from mimo_gym.bench.agent import describe
-from mimo_gym.bench.registry import find_agent
+from mimo_gym.bench.agents.protocol import describe
+from mimo_gym.bench.loading.registry import find_agent
 from mimo_gym.errors import MimoGymWarning
 from mimo_gym.rl.unrolled import agent, decision
 from support import ROOT, env_id, rayleigh

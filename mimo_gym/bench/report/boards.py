@@ -8,10 +8,10 @@ from functools import cache, cached_property
 import numpy as np
 
 from mimo_gym._arrays import FloatArray
-from mimo_gym.bench import metrics
 from mimo_gym.bench.report.results import Cell, Results
 from mimo_gym.bench.report.table import Table
-from mimo_gym.bench.store import Record, TaskEntry
+from mimo_gym.bench.results.store import Record, TaskEntry
+from mimo_gym.bench.scoring import metrics
 from mimo_gym.envs.config.setup import FEEDBACK
 from mimo_gym.families import FAMILIES, SHIPPED
 

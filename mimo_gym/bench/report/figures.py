@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from mimo_gym._plotting import style as _style
 from mimo_gym.bench.report import boards, plots
 from mimo_gym.bench.report.results import Results
+from mimo_gym.bench.results.store import slug
 from mimo_gym.bench.runner import processes
-from mimo_gym.bench.store import slug
 
 _PANELS = 12  # of one figure
 _MANY_CELLS = 80  # from here on, a second process saves more than its start costs

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mimo_gym.bench import metrics
 from mimo_gym.bench.report.results import Cell, Results
-from mimo_gym.bench.store import slug, write_text
+from mimo_gym.bench.results.store import slug, write_text
+from mimo_gym.bench.scoring import metrics
 
 VERSION = "0.3.15"  # of IOHexperimenter, whose files these follow
 FAILED = 1e9  # the format has no failed run, and leaving one out would flatter its agent

@@ -16,7 +16,7 @@ from mimo_gym.bench.report.figures import Drawn, drawing, gap_figures
 from mimo_gym.bench.report.latex import latex_of
 from mimo_gym.bench.report.results import Results
 from mimo_gym.bench.report.table import Table, markdown_text
-from mimo_gym.bench.store import slug, write_text
+from mimo_gym.bench.results.store import slug, write_text
 
 _CURVES = (
     "The gap against queries: interquartile mean over runs, with its 95% interval. "

@@ -12,10 +12,10 @@ from matplotlib.lines import Line2D
 from mimo_gym._arrays import FloatArray
 from mimo_gym._plotting import style as _style
 from mimo_gym._plotting.fonts import drawable
-from mimo_gym.bench import metrics
 from mimo_gym.bench.report.boards import problem_boards, tasks_by_problem
 from mimo_gym.bench.report.results import Cell, Results
-from mimo_gym.bench.store import TaskEntry
+from mimo_gym.bench.results.store import TaskEntry
+from mimo_gym.bench.scoring import metrics
 from mimo_gym.envs.config.setup import FEEDBACK
 
 WIDTH = 7.16  # inches

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from mimo_gym._arrays import FloatArray
-from mimo_gym.bench import metrics
+from mimo_gym.bench.results.store import AgentEntry, Failure, Manifest, Record, Store, TaskEntry
 from mimo_gym.bench.runner.inputs import Inputs, differing
 from mimo_gym.bench.runner.plan import suite_change
-from mimo_gym.bench.session import gap
-from mimo_gym.bench.store import AgentEntry, Failure, Manifest, Record, Store, TaskEntry
+from mimo_gym.bench.scoring import metrics
+from mimo_gym.bench.scoring.session import gap
 from mimo_gym.bench.suites.model import digest
 from mimo_gym.errors import InputError
 from mimo_gym.families import family

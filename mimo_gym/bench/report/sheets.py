@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from mimo_gym._io.files import replacing
-from mimo_gym.bench import metrics
 from mimo_gym.bench.report.boards import TARGETS
 from mimo_gym.bench.report.results import Results
-from mimo_gym.bench.store import Record, TaskEntry
+from mimo_gym.bench.results.store import Record, TaskEntry
+from mimo_gym.bench.scoring import metrics
 
 _KEYS = ("suite", "task", "agent", "feedback", "instance", "seed")
 _FIELDS = ("mean_objective", "reference", "isotropic", "feedback_bytes", "training_steps")

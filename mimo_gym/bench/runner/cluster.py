@@ -10,7 +10,7 @@ from time import monotonic
 from typing import Any
 
 from mimo_gym import __version__
-from mimo_gym.bench.runner.keeper import Reply
+from mimo_gym.bench.runner.fork_server import Reply
 from mimo_gym.bench.runner.processes import perform
 from mimo_gym.errors import InputError, MimoGymWarning, MissingExtraError
 

@@ -11,8 +11,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from mimo_gym.bench import sources
-from mimo_gym.bench.registry import Source
+from mimo_gym.bench.loading import sources
+from mimo_gym.bench.loading.registry import Source
 from mimo_gym.bench.suites.model import digest
 
 Inputs = dict[str, str]  # a hash for each path, which is relative if it is in the agent's folder

@@ -8,12 +8,12 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from mimo_gym.bench.evaluation import run_agent
-from mimo_gym.bench.reference import Reference
-from mimo_gym.bench.registry import Source
+from mimo_gym.bench.loading.registry import Source
+from mimo_gym.bench.results.store import AgentEntry, Failure, Record
 from mimo_gym.bench.runner import deadline, inputs
+from mimo_gym.bench.scoring.reference import Reference
+from mimo_gym.bench.scoring.session import Run
 from mimo_gym.bench.seeding import seeded
-from mimo_gym.bench.session import Run
-from mimo_gym.bench.store import AgentEntry, Failure, Record
 from mimo_gym.bench.suites.model import SuiteTask
 from mimo_gym.errors import InfeasibleActionError, MimoGymWarning
 

@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from mimo_gym import _checks
-from mimo_gym.bench import registry
-from mimo_gym.bench.baselines import Baselines, read_baselines
+from mimo_gym.bench.loading import registry
+from mimo_gym.bench.results.baselines import Baselines, read_baselines
+from mimo_gym.bench.results.store import AgentEntry, Manifest, TaskEntry
 from mimo_gym.bench.runner.profile import Profile, profile
-from mimo_gym.bench.store import AgentEntry, Manifest, TaskEntry
 from mimo_gym.bench.suites.files import check_name
 from mimo_gym.bench.suites.model import Suite, SuiteAgent, SuiteTask, digest, pick_tasks
 from mimo_gym.errors import InputError, MimoGymWarning, MissingExtraError

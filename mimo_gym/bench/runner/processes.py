@@ -17,7 +17,7 @@ from typing import Any
 
 import cloudpickle
 
-from mimo_gym.bench.runner.keeper import Reply, descendants, kill
+from mimo_gym.bench.runner.fork_server import Reply, descendants, kill
 
 # Windows has no fork, and the system libraries of macOS do not survive one.
 START_METHOD = "fork" if sys.platform == "linux" else "spawn"
@@ -32,7 +32,7 @@ _ENVIRONMENT = {f"{name}_NUM_THREADS": "1" for name in _LIBRARIES} | {
     "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
     "MALLOC_TRIM_THRESHOLD_": str(64 << 20),
 }
-_PROGRAM = "from mimo_gym.bench.runner.keeper import serve; serve({}, {!r}, {!a})"
+_PROGRAM = "from mimo_gym.bench.runner.fork_server import serve; serve({}, {!r}, {!a})"
 
 _idle: dict["_Keeper", threading.Timer] = {}
 _lock = threading.Lock()

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from mimo_gym import _checks
-from mimo_gym.bench import registry
-from mimo_gym.bench.agent import Pretrained, Task, describe
+from mimo_gym.bench.agents.protocol import Pretrained, Task, describe
+from mimo_gym.bench.loading import registry
 from mimo_gym.bench.runner import deadline, processes
 from mimo_gym.bench.seeding import seeded
 from mimo_gym.bench.suites.model import SuiteTask

@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mimo_gym.bench.baselines import Baselines
-from mimo_gym.bench.reference import Reference
+from mimo_gym.bench.results.baselines import Baselines
+from mimo_gym.bench.results.store import AgentEntry, Manifest, Record, Store, TaskEntry, run_key
 from mimo_gym.bench.runner import inputs
+from mimo_gym.bench.runner.fork_server import Reply
 from mimo_gym.bench.runner.job import Job, Outcome, failure, play
-from mimo_gym.bench.runner.keeper import Reply
 from mimo_gym.bench.runner.plan import ADVICE, Plan, extend
 from mimo_gym.bench.runner.processes import cause_of_death, pack, unpack
 from mimo_gym.bench.runner.workers import Each, workers
-from mimo_gym.bench.store import AgentEntry, Manifest, Record, Store, TaskEntry, run_key
+from mimo_gym.bench.scoring.reference import Reference
 from mimo_gym.bench.suites import references as stored
 from mimo_gym.bench.suites.model import Suite, SuiteTask
 from mimo_gym.errors import InputError, MimoGymWarning

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from typing import Any, Protocol
 
 from mimo_gym.bench.runner.cluster import Cluster
-from mimo_gym.bench.runner.keeper import Reply
+from mimo_gym.bench.runner.fork_server import Reply
 from mimo_gym.bench.runner.processes import perform
 
 Each = Callable[[Iterable[bytes]], Iterator[tuple[int, Reply]]]

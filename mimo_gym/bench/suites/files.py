@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from mimo_gym import _checks
-from mimo_gym.bench.problem_source import ProblemSource
-from mimo_gym.bench.reference import check_horizon
-from mimo_gym.bench.registry import default_name
+from mimo_gym.bench.loading.problem_source import ProblemSource
+from mimo_gym.bench.loading.registry import default_name
+from mimo_gym.bench.scoring.reference import check_horizon
 from mimo_gym.bench.suites.model import (
     Suite,
     SuiteAgent,

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from mimo_gym import _checks
-from mimo_gym.bench.problem_source import ProblemSource
+from mimo_gym.bench.loading.problem_source import ProblemSource
 from mimo_gym.channels.data import DataSet
 from mimo_gym.channels.models.fading import Recorded
 from mimo_gym.channels.trace import is_data_set

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from mimo_gym._io.files import replacing
-from mimo_gym.bench.reference import (
+from mimo_gym.bench.scoring.reference import (
     Reference,
     check_fingerprint,
     compute_reference,

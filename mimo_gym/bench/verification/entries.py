@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from mimo_gym.bench import registry
+from mimo_gym.bench.loading import registry
+from mimo_gym.bench.results.store import AgentEntry, Manifest, TaskEntry
 from mimo_gym.bench.runner.plan import Choices, Plan, make_plan, suite_change, task_entries
-from mimo_gym.bench.store import AgentEntry, Manifest, TaskEntry
 from mimo_gym.bench.suites.model import Suite, SuiteAgent
 from mimo_gym.bench.verification.findings import Findings
 from mimo_gym.errors import InputError

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from mimo_gym import _checks
-from mimo_gym.bench.baselines import read_baselines
+from mimo_gym.bench.results.baselines import read_baselines
+from mimo_gym.bench.results.store import Store
 from mimo_gym.bench.runner.run import Options
-from mimo_gym.bench.store import Store
 from mimo_gym.bench.suites.model import Suite
 from mimo_gym.bench.verification import entries, runs
 from mimo_gym.bench.verification.findings import Findings

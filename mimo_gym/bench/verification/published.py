@@ -7,7 +7,7 @@ from pathlib import Path
 from mimo_gym.bench.report.page import without_plots, write_page
 from mimo_gym.bench.report.results import read_results
 from mimo_gym.bench.report.sheets import write_sheets
-from mimo_gym.bench.store import Store
+from mimo_gym.bench.results.store import Store
 from mimo_gym.bench.verification.findings import Findings
 
 _SAME_TABLES_SINCE = 3  # the format of the first folders whose tables are today's

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mimo_gym.bench.results.store import Record
 from mimo_gym.bench.runner import inputs
 from mimo_gym.bench.runner.job import Job, play
 from mimo_gym.bench.runner.plan import Plan
 from mimo_gym.bench.runner.processes import pack
 from mimo_gym.bench.runner.run import Options, outcome_of, references_for
 from mimo_gym.bench.runner.workers import workers
-from mimo_gym.bench.store import Record
 from mimo_gym.bench.verification.runs import Claim
 
 TOLERANCE = 1e-4  # of a gap, as for a tie

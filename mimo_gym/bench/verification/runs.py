@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mimo_gym.bench.baselines import Baselines
-from mimo_gym.bench.registry import installed_agents
-from mimo_gym.bench.session import gap
-from mimo_gym.bench.store import AgentEntry, Manifest, Record, Store, TaskEntry, run_key
+from mimo_gym.bench.loading.registry import installed_agents
+from mimo_gym.bench.results.baselines import Baselines
+from mimo_gym.bench.results.store import AgentEntry, Manifest, Record, Store, TaskEntry, run_key
+from mimo_gym.bench.scoring.session import gap
 from mimo_gym.bench.suites.model import Suite
 from mimo_gym.bench.suites.references import read_references, reference_key
 from mimo_gym.bench.verification.findings import Findings

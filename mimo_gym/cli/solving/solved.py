@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mimo_gym._arrays import ComplexArray, FloatArray, traces
-from mimo_gym.bench.problem_source import ProblemSource
+from mimo_gym.bench.loading.problem_source import ProblemSource
 from mimo_gym.channels import saving
 from mimo_gym.channels.data import Channels
 from mimo_gym.channels.files.levels import decibels

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mimo_gym._arrays import Array
-from mimo_gym.bench.agent import Feedback, Slot, Task
+from mimo_gym.bench.agents.protocol import Feedback, Slot, Task
 from mimo_gym.envs.config.setup import Setup
 from mimo_gym.envs.flat.features import Features
 from mimo_gym.envs.flat.spec import Twin, check_form, rate_scale

@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mimo_gym._arrays import ComplexArray, FloatArray, from_tensors
-from mimo_gym.bench.agent import Feedback, Slot, Task
-from mimo_gym.bench.holding import Holding
-from mimo_gym.bench.online import Briefing, OnlineEnv, briefing
-from mimo_gym.bench.session import Population, Run, Session, core_of
-from mimo_gym.bench.turns import BudgetSpent, Scored, Turns
+from mimo_gym.bench.agents.action_repeat import Holding
+from mimo_gym.bench.agents.online import Briefing, OnlineEnv, briefing
+from mimo_gym.bench.agents.protocol import Feedback, Slot, Task
+from mimo_gym.bench.agents.turns import BudgetSpent, Scored, Turns
+from mimo_gym.bench.scoring.session import Population, Run, Session, core_of
 from mimo_gym.errors import InfeasibleActionError, InputError
 
 _MOST_ENTRIES = 2**20  # of the channels or covariances in one batch

@@ -5,9 +5,9 @@ from time import perf_counter
 from typing import Protocol
 
 from mimo_gym._arrays import ComplexArray, FloatArray
-from mimo_gym.bench.agent import Feedback, Slot
-from mimo_gym.bench.holding import Holding
-from mimo_gym.bench.session import Population, Run, Session
+from mimo_gym.bench.agents.action_repeat import Holding
+from mimo_gym.bench.agents.protocol import Feedback, Slot
+from mimo_gym.bench.scoring.session import Population, Run, Session
 
 
 class BudgetSpent(RuntimeError):

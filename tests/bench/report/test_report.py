@@ -14,14 +14,22 @@ import pytest
 
 from mimo_gym import InputError
 from mimo_gym._plotting import style as _style
-from mimo_gym.bench.registry import installed_agents
+from mimo_gym.bench.loading.registry import installed_agents
 from mimo_gym.bench.report import boards, listings, plots
 from mimo_gym.bench.report.latex import latex_of
 from mimo_gym.bench.report.page import write_page
 from mimo_gym.bench.report.results import read_results
 from mimo_gym.bench.report.sheets import write_sheets
 from mimo_gym.bench.report.table import Table
-from mimo_gym.bench.store import AgentEntry, Failure, Manifest, Record, Store, TaskEntry, slug
+from mimo_gym.bench.results.store import (
+    AgentEntry,
+    Failure,
+    Manifest,
+    Record,
+    Store,
+    TaskEntry,
+    slug,
+)
 from suite_support import FADING_TASK, SUITE, command, plan_of, play, write
 from support import ROOT
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import cloudpickle
 
-from mimo_gym.bench.sources import Bundle, explained, is_installed
+from mimo_gym.bench.loading.sources import Bundle, explained, is_installed
 from mimo_gym.errors import InputError
 from mimo_gym.families import FAMILIES, SHIPPED, Family, family
 from mimo_gym.families.registry import add

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import mimo_gym
-from mimo_gym.bench.session import Session
+from mimo_gym.bench.scoring.session import Session
 from support import NAMES, env_id
 
 

@@ -8,8 +8,8 @@ import dataclasses
 from typing import Any
 
 from mimo_gym._arrays import from_tensors
-from mimo_gym.bench.agent import Feedback, Slot
-from mimo_gym.bench.session import Session
+from mimo_gym.bench.agents.protocol import Feedback, Slot
+from mimo_gym.bench.scoring.session import Session
 
 
 class Holding:

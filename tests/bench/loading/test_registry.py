@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mimo_gym
-from mimo_gym.bench.registry import find_agent, locate
+from mimo_gym.bench.loading.registry import find_agent, locate
 from suite_support import AGENT, write
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mimo_gym import Channels, FunctionView, InputError, evaluate, solve
-from mimo_gym.bench import reference
+from mimo_gym.bench.scoring import reference
 from support import NAMES, env_id, rayleigh
 
 SMALL = {"users": 2, "tx_antennas": 2, "rx_antennas": 2, "horizon": 45}
@@ -94,7 +94,7 @@ def test_a_population_takes_two_calls_of_the_kernel(monkeypatch):
 
 def test_a_large_population_is_played_in_parts(monkeypatch):
     expected = played(make(noise_std=0.3), True)
-    monkeypatch.setattr("mimo_gym.bench.function_view._MOST_ENTRIES", 50)
+    monkeypatch.setattr("mimo_gym.bench.agents.function_view._MOST_ENTRIES", 50)
     np.testing.assert_equal(played(make(noise_std=0.3), True), expected)
 
 

@@ -15,9 +15,9 @@ from typing import Any
 from llvmlite import binding as llvm
 
 from mimo_gym._io.files import replacing
-from mimo_gym.bench.reference import Reference
-from mimo_gym.bench.session import gap
-from mimo_gym.bench.store import AgentEntry, Record, Store, run_key
+from mimo_gym.bench.results.store import AgentEntry, Record, Store, run_key
+from mimo_gym.bench.scoring.reference import Reference
+from mimo_gym.bench.scoring.session import gap
 from mimo_gym.bench.suites.model import Suite, digest
 from mimo_gym.bench.suites.references import reference_key
 from mimo_gym.errors import InputError

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mimo_gym.bench import metrics
+from mimo_gym.bench.scoring import metrics
 from support import ROOT
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import mimo_gym
 from mimo_gym import InputError
-from mimo_gym.bench.store import Store
+from mimo_gym.bench.results.store import Store
 from mimo_gym.errors import MimoGymWarning, MissingExtraError
 from suite_support import AGENT, FADING_TASK, SUITE, plan_of, play, runs_in, write
 from support import ROOT

@@ -15,7 +15,7 @@ from typing import Any
 
 from mimo_gym._io.files import is_partial, replacing
 from mimo_gym._io.folder import OutputFolder
-from mimo_gym.bench.reference import Reference
+from mimo_gym.bench.scoring.reference import Reference
 from mimo_gym.bench.suites.model import digest, share_entries
 from mimo_gym.bench.suites.references import read_references, write_references
 from mimo_gym.errors import InputError

@@ -4,10 +4,10 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mimo_gym.bench import metrics
 from mimo_gym.bench.report import boards
 from mimo_gym.bench.report.results import Results, read_results
-from mimo_gym.bench.store import AgentEntry, Failure, Manifest, Record, TaskEntry
+from mimo_gym.bench.results.store import AgentEntry, Failure, Manifest, Record, TaskEntry
+from mimo_gym.bench.scoring import metrics
 from suite_support import plan_of, play, write
 
 STEPS, INSTANCES = [1, 3, 10, 30, 100], [0, 1, 2, 3]

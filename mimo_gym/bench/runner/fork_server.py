@@ -22,8 +22,8 @@ from typing import IO, Any, NamedTuple, NoReturn
 import psutil
 
 from mimo_gym._io import progress as _progress
-from mimo_gym.bench import sources
-from mimo_gym.bench.runner import deadline, warmth
+from mimo_gym.bench.loading import sources
+from mimo_gym.bench.runner import deadline, preload
 
 _SET_DEATH_SIGNAL, _ADOPT_ORPHANS = 1, 36  # options of Linux's prctl
 _POLL_SECONDS = 0.1
@@ -63,7 +63,7 @@ def serve(parent: int, method: str, prefix: str) -> NoReturn:
         runner = psutil.Process(parent)
         if method == "fork":
             ctypes.CDLL(None).prctl(_ADOPT_ORPHANS, 1, 0, 0, 0)
-            warmth.begin()
+            preload.begin()
         while True:
             call = pickle.load(requests)
             with tempfile.TemporaryDirectory("", stem, place, ignore_cleanup_errors=True) as name:
@@ -74,7 +74,7 @@ def serve(parent: int, method: str, prefix: str) -> NoReturn:
             pickle.dump(Reply(result, log, status), replies)
             replies.flush()
             if method == "fork" and result:
-                warmth.learn(news)
+                preload.learn(news)
     os._exit(0)
 
 
@@ -147,7 +147,7 @@ def _answer(call: bytes, folder: Path, method: str) -> NoReturn:
         except Exception as error:
             outcome = _pickled(error)
         if os.getpid() == own:  # and not a copy that the agent forked
-            (folder / "news").write_bytes(warmth.news())
+            (folder / "news").write_bytes(preload.news())
             (folder / "partial").write_bytes(outcome)
             (folder / "partial").rename(folder / "result")
         _flush_files()

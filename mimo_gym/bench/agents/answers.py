@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mimo_gym._arrays import from_tensors
-from mimo_gym.bench.function_view import FunctionView
+from mimo_gym.bench.agents.function_view import FunctionView
 from mimo_gym.errors import InputError, MimoGymWarning
 
 # Where a library keeps its answer: pymoo, Optuna's study and trial, and nevergrad.

@@ -17,10 +17,10 @@ from pathlib import Path
 from typing import Any
 
 from mimo_gym import _checks
-from mimo_gym.bench.agent import Agent, Pretrained, Task
-from mimo_gym.bench.function_agent import agent_of
-from mimo_gym.bench.policy_files import is_policy, load_policy, policy_bundle
-from mimo_gym.bench.sources import Bundle, explained, module_files
+from mimo_gym.bench.agents.function_agent import agent_of
+from mimo_gym.bench.agents.protocol import Agent, Pretrained, Task
+from mimo_gym.bench.loading.policy_files import is_policy, load_policy, policy_bundle
+from mimo_gym.bench.loading.sources import Bundle, explained, module_files
 from mimo_gym.envs.config.setup import FEEDBACK
 from mimo_gym.errors import InputError
 from mimo_gym.families import FAMILIES

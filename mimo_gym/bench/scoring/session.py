@@ -9,8 +9,13 @@ import numpy as np
 
 from mimo_gym import _checks
 from mimo_gym._arrays import Array, ComplexArray, FloatArray, IntArray
-from mimo_gym.bench.agent import Feedback, Slot, covariances_of, describe
-from mimo_gym.bench.reference import Reference, check_fingerprint, compute_reference, draw_sample
+from mimo_gym.bench.agents.protocol import Feedback, Slot, covariances_of, describe
+from mimo_gym.bench.scoring.reference import (
+    Reference,
+    check_fingerprint,
+    compute_reference,
+    draw_sample,
+)
 from mimo_gym.channels.streams import AGENT, generator
 from mimo_gym.envs.catalogue import env_class
 from mimo_gym.envs.config.setup import FEEDBACK

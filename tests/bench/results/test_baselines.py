@@ -5,9 +5,9 @@ import sys
 
 import pytest
 
-from mimo_gym.bench.baselines import path_of, processor, read_baselines
+from mimo_gym.bench.results.baselines import path_of, processor, read_baselines
+from mimo_gym.bench.results.store import run_key
 from mimo_gym.bench.runner.job import Job, play
-from mimo_gym.bench.store import run_key
 from mimo_gym.bench.suites.files import load_suite, shipped_suites
 from mimo_gym.bench.suites.references import read_references, reference_key
 from mimo_gym.bench.verification.replay import Replayed

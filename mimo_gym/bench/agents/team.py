@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mimo_gym._arrays import Array, ComplexArray
-from mimo_gym.bench.agent import Feedback, Slot, Task, covariances_of
+from mimo_gym.bench.agents.protocol import Feedback, Slot, Task, covariances_of
 from mimo_gym.envs.config.setup import Setup
 from mimo_gym.envs.transmitter import Part, transmitter_name
 from mimo_gym.errors import InfeasibleActionError

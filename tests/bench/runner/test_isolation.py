@@ -12,7 +12,7 @@ import pytest
 from mimo_gym import InputError
 from mimo_gym.bench.report.results import read_results
 from mimo_gym.bench.runner import cluster as dask_cluster
-from mimo_gym.bench.runner import deadline, processes, warmth
+from mimo_gym.bench.runner import deadline, preload, processes
 from process_support import alive, cluster, started, wait_until
 from suite_support import SUITE, plan_of, play, runs_in, write
 
@@ -101,7 +101,7 @@ def test_what_a_keeper_loads_draws_nothing_and_starts_no_thread():
 import random, threading, numpy, torch, mimo_gym.bench.seeding
 state = lambda: (random.getstate(), numpy.random.get_state()[2], torch.get_rng_state().tolist())
 before = state()
-import {", ".join(sorted(warmth.LIBRARIES))}
+import {", ".join(sorted(preload.LIBRARIES))}
 assert state() == before and threading.active_count() == 1
 """
     subprocess.run([sys.executable, "-c", program], check=True)

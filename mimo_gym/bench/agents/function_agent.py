@@ -15,11 +15,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mimo_gym._arrays import ComplexArray, FloatArray
-from mimo_gym.bench.agent import Agent, Feedback, Slot, Task
-from mimo_gym.bench.answers import take_answer
-from mimo_gym.bench.function_view import FunctionView
-from mimo_gym.bench.online import Briefing
-from mimo_gym.bench.session import Population
+from mimo_gym.bench.agents.answers import take_answer
+from mimo_gym.bench.agents.function_view import FunctionView
+from mimo_gym.bench.agents.online import Briefing
+from mimo_gym.bench.agents.protocol import Agent, Feedback, Slot, Task
+from mimo_gym.bench.scoring.session import Population
 from mimo_gym.errors import MimoGymWarning
 
 _DECLARED = ("feedback", "problems", "training_steps", "handles_delay", "version")

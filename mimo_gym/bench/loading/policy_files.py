@@ -6,8 +6,8 @@ import re
 from importlib import metadata
 from pathlib import Path
 
-from mimo_gym.bench.agent import Agent
-from mimo_gym.bench.sources import Bundle
+from mimo_gym.bench.agents.protocol import Agent
+from mimo_gym.bench.loading.sources import Bundle
 from mimo_gym.errors import InputError
 
 POLICY_GROUP = "mimo_gym.policies"

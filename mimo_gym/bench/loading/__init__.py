@@ -1,0 +1,1 @@
+"""Finding agents and problems, users' own too."""
