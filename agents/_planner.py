@@ -1,5 +1,5 @@
 """A released path of `Planner`."""
 
-from .shared.planner import Planner
+from .planners.planner import Planner
 
 __all__ = ["Planner"]

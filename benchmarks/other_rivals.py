@@ -11,7 +11,7 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial.distance import cdist
 from timing import table
 
-from mimo_agents.lbfgs import OUTSIDE
+from mimo_agents.optimisers.lbfgs import OUTSIDE
 from mimo_agents.shared.generic import has_kinks, soft_minimum
 from mimo_gym import FunctionView
 

@@ -11,7 +11,7 @@ import numpy as np
 from timing import numpy_step, oracle, show, side_by_side, steps, table
 
 import mimo_gym
-from mimo_agents.gradient_free_mxl import DECAYS, default_steps
+from mimo_agents.matrix_learning.gradient_free_mxl import DECAYS, default_steps
 from mimo_gym.bench.loading.registry import find_agent
 from mimo_gym.bench.scoring.session import Session
 from mimo_gym.solvers.mac import sweeps

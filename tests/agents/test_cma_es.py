@@ -2,7 +2,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from mimo_agents.cma_es import CMA
+from mimo_agents.optimisers.cma_es import CMA
 from mimo_gym import InputError, evaluate
 from mimo_gym.bench.scoring.session import Session
 

@@ -2,7 +2,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from mimo_agents.model_fit import ModelFit
+from mimo_agents.model_based.model_fit import ModelFit
 from mimo_agents.shared.channel_fit.carrier import CarrierModel, receivers_of
 from mimo_agents.shared.channel_fit.probes import random_beams
 from mimo_gym import Channels, InputError, evaluate

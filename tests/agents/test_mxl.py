@@ -4,7 +4,7 @@ import pytest
 from scipy.linalg import expm
 
 import oracle
-from mimo_agents.gradient_free_mxl import DECAYS, GradientFreeMXL, default_steps
+from mimo_agents.matrix_learning.gradient_free_mxl import DECAYS, GradientFreeMXL, default_steps
 from mimo_agents.shared.mirror import Mirror
 from mimo_gym import Feedback, Slot, evaluate, load_channels
 from mimo_gym.bench.agents.protocol import describe

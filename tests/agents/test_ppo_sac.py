@@ -98,10 +98,10 @@ def test_a_wrong_parameter_is_named(agent, params):
 def test_importing_loads_no_torch_and_names_a_missing_extra():
     script = """
 import importlib, sys
-import mimo_agents.ppo, mimo_agents.sac, mimo_gym.rl
+import mimo_agents.rl.ppo, mimo_agents.rl.sac, mimo_gym.rl
 print("torch" in sys.modules)
 sys.modules["stable_baselines3"] = sys.modules["pettingzoo"] = None
-for name in ("mimo_agents.ppo", "mimo_agents.sac", "mimo_gym.envs.sb3", "mimo_gym.envs.multiagent"):
+for name in ("mimo_agents.rl.ppo", "mimo_agents.rl.sac", "mimo_gym.envs.sb3", "mimo_gym.envs.multiagent"):
     sys.modules.pop(name, None)
     try:
         importlib.import_module(name)

@@ -2,7 +2,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from mimo_agents.residual_mxl import ResidualMXL
+from mimo_agents.matrix_learning.residual_mxl import ResidualMXL
 from mimo_gym import Feedback, evaluate
 from mimo_gym.bench.scoring.session import Session
 

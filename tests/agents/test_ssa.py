@@ -4,8 +4,8 @@ import pytest
 from scipy import integrate, optimize
 
 import mimo_gym
-from mimo_agents.shared import planner
-from mimo_agents.ssa import SSA
+from mimo_agents.planners import planner
+from mimo_agents.planners.ssa import SSA
 
 ONE_LINK = {"links": 1, "tx_antennas": 1, "rx_antennas": 1}
 SMALL = {"links": 2, "tx_antennas": 2, "rx_antennas": 2, "subcarriers": 8}

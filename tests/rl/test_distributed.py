@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mimo_agents.gradient_free_mxl import GradientFreeMXL
+from mimo_agents.matrix_learning.gradient_free_mxl import GradientFreeMXL
 from mimo_gym import Feedback, Slot
 from mimo_gym.rl import local_task
 from support import NAMES, env_id

@@ -18,14 +18,14 @@ def in_own_folder(tmp_path, monkeypatch):
 
 
 def test_every_way_to_name_an_agent_gives_the_same_run(tmp_path):
-    write(tmp_path / "agents.py", "from mimo_agents.random_play import RandomPlay as Mine")
+    write(tmp_path / "agents.py", "from mimo_agents.simple.random_play import RandomPlay as Mine")
     write(tmp_path / "lab" / "__init__.py", "")
-    write(tmp_path / "lab" / "inner.py", "from mimo_agents.random_play import RandomPlay")
+    write(tmp_path / "lab" / "inner.py", "from mimo_agents.simple.random_play import RandomPlay")
     write(tmp_path / "lab" / "outer.py", "from .inner import RandomPlay as Mine")
     env = gym.make("mimo_gym/MACThroughput-v0", users=2, horizon=20)
     expected = mimo_gym.evaluate(env, "random").gap
     specs = ["agents.py:Mine", "agents:Mine", f"{tmp_path}/agents.py:Mine", "lab.outer:Mine"]
-    for spec in [*specs, "mimo_agents.random_play:RandomPlay"]:
+    for spec in [*specs, "mimo_agents.simple.random_play:RandomPlay"]:
         np.testing.assert_array_equal(mimo_gym.evaluate(env, spec).gap, expected)
     assert "agents" not in sys.modules
 

@@ -103,7 +103,7 @@ def test_a_newcomer_plays_only_their_own_agent(mine, capsys, tmp_path):
 
 def test_stored_runs_need_no_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "stable_baselines3", None)
-    monkeypatch.delitem(sys.modules, "mimo_agents.ppo", raising=False)
+    monkeypatch.delitem(sys.modules, "mimo_agents.rl.ppo", raising=False)
     names = [{a.name for a in plan_of("quick", stored=s).manifest.agents} for s in (True, False)]
     assert names[0] - names[1] == {"ppo"}
 

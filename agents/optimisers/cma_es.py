@@ -11,10 +11,10 @@ import numpy as np
 from mimo_gym.errors import InputError
 from mimo_gym.toolkit import ComplexArray, FloatArray, check_integer, check_keywords, check_number
 
-from .legacy.cma_v1 import CMAV1
-from .shared.batches import BatchAgent, RunningMean
-from .shared.generic import has_kinks, soft_minimum
-from .shared.versions import became_frozen
+from ..legacy.cma_v1 import CMAV1
+from ..shared.batches import BatchAgent, RunningMean
+from ..shared.generic import has_kinks, soft_minimum
+from ..shared.versions import became_frozen
 
 FULL_UP_TO = 100  # dimensions; above them a full matrix is learned too slowly to repay its cost
 MAX_FULL = 4096

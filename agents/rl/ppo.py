@@ -7,7 +7,7 @@ import numpy as np
 
 from mimo_gym.toolkit import Array, PPOSearch, require_rl
 
-from .shared.sb3 import LibraryAgent
+from .sb3 import LibraryAgent
 
 require_rl("the agent ppo")
 

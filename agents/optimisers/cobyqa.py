@@ -9,7 +9,7 @@ from mimo_gym import FunctionView
 from mimo_gym.errors import InputError
 from mimo_gym.toolkit import FloatArray, check_number
 
-from .shared.generic import Queries, has_kinks, soft_minimum
+from ..shared.generic import Queries, has_kinks, soft_minimum
 
 MAX_DIMENSION = 256  # a query's time grows with the cube
 LAST_RADIUS = 1e-2  # a restart then gains more than going on, unless the problem is concave

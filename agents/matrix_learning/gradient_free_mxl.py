@@ -16,9 +16,9 @@ from mimo_gym.toolkit import (
     check_positive,
 )
 
-from .legacy.gradient_free_mxl_v1 import GradientFreeMXLV1
-from .shared.mirror import Mirror
-from .shared.versions import became_frozen
+from ..legacy.gradient_free_mxl_v1 import GradientFreeMXLV1
+from ..shared.mirror import Mirror
+from ..shared.versions import became_frozen
 
 # Both defaults are from a grid on instances 0 to 7.
 # Slow decays do best, as far as the conditions allow.

@@ -6,7 +6,7 @@ from scipy.optimize import Bounds, minimize
 from mimo_gym import FunctionView
 from mimo_gym.toolkit import FloatArray, check_integer, check_number
 
-from .shared.generic import Queries, has_kinks, soft_minimum
+from ..shared.generic import Queries, has_kinks, soft_minimum
 
 EXACT_STEP, WIDEST_STEP = 1e-7, 0.3
 NOISY_STEP = 3.0  # times the root of the noise over the reward

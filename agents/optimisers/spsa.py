@@ -7,8 +7,8 @@ import numpy as np
 
 from mimo_gym.toolkit import ComplexArray, FloatArray, check_number
 
-from .shared.batches import BatchAgent, RunningMean
-from .shared.generic import has_kinks, random_start, soft_minimum
+from ..shared.batches import BatchAgent, RunningMean
+from ..shared.generic import has_kinks, random_start, soft_minimum
 
 STEP_DECAY, RADIUS_DECAY = 0.602, 0.101  # Spall's
 REPEAT_EVERY = 25  # iterations, to measure the noise

@@ -5,7 +5,7 @@ from typing import Any
 
 from mimo_gym.toolkit import check_flag
 
-from .shared.streams import StreamPlanner
+from .streams import StreamPlanner
 
 
 @dataclass(eq=False)

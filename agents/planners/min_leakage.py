@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .shared.streams import StreamPlanner
+from .streams import StreamPlanner
 
 
 @dataclass(eq=False)

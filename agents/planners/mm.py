@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from mimo_gym.problems import NetworkProblem, Problem
 from mimo_gym.toolkit import ComplexArray, check_flag
 
-from .shared.streams import StreamPlanner
+from .streams import StreamPlanner
 
 
 @dataclass(eq=False)

@@ -8,8 +8,8 @@ import numpy as np
 from mimo_gym import Agent, Feedback, Slot
 from mimo_gym.toolkit import ComplexArray, check_number
 
-from .shared.batches import RunningMean
-from .shared.mirror import Mirror
+from ..shared.batches import RunningMean
+from ..shared.mirror import Mirror
 
 REPEAT_EVERY = 50  # steps, to measure the noise
 SIGNAL_OVER_NOISE = 2.0  # the radius widens until the residuals have this many noise variances

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from mimo_gym.toolkit import check_single_antenna
 
-from .shared.planner import Planner
+from .planner import Planner
 
 
 @dataclass(eq=False)

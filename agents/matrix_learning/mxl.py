@@ -7,7 +7,7 @@ import numpy as np
 from mimo_gym import Agent, Feedback, Slot
 from mimo_gym.toolkit import LN2, ComplexArray, check_choice, check_number, check_positive
 
-from .shared.mirror import Mirror
+from ..shared.mirror import Mirror
 
 
 @dataclass(eq=False)

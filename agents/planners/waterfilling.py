@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .shared.planner import Planner
+from .planner import Planner
 
 
 @dataclass(eq=False)

@@ -9,10 +9,10 @@ import numpy as np
 from mimo_gym.errors import InputError
 from mimo_gym.toolkit import ComplexArray, FloatArray, problems_where
 
-from ..legacy.probing_waterfilling_v1 import ProbingWaterfillingV1
-from ..shared.batches import Patience, RestingAgent, RunningMean
-from ..shared.channel_fit.user_filter import DRIFTS, UserFilter
-from ..shared.versions import became_frozen
+from ...legacy.probing_waterfilling_v1 import ProbingWaterfillingV1
+from ...shared.batches import Patience, RestingAgent, RunningMean
+from ...shared.channel_fit.user_filter import DRIFTS, UserFilter
+from ...shared.versions import became_frozen
 from .curve import NoisySlope, is_rate, straightened
 
 MAX_ANTENNAS = 32  # a user's filters hold 7 M^4 numbers

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from mimo_gym.toolkit import FloatArray
 
-from ..shared.batches import RunningMean
+from ...shared.batches import RunningMean
 
 
 def is_rate(base: float, half: float, full: float) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 
 from mimo_gym.toolkit import check_integer, problems_where
 
-from .shared.planner import Planner
+from .planner import Planner
 
 
 @dataclass(eq=False)

@@ -1,0 +1,1 @@
+"""Matrix exponential learning, with and without gradients."""

@@ -1,0 +1,1 @@
+"""Learners that estimate the channels from the rates."""

@@ -1,0 +1,1 @@
+"""General optimisers, which know nothing of the form of a rate."""

@@ -1,0 +1,1 @@
+"""Agents that see the channel, and run a solver on it."""

@@ -1,0 +1,1 @@
+"""Agents that need no tuning: equal power, and random search."""
