@@ -3,9 +3,11 @@
 Importing the package registers the envs. Everything else loads when it is first used.
 """
 
+import sys as _sys
 from typing import TYPE_CHECKING
 
 from mimo_gym._lazy import exports as _exports
+from mimo_gym._moved import OldPaths as _OldPaths
 from mimo_gym.errors import InfeasibleActionError, InputError
 from mimo_gym.families import register_problem
 from mimo_gym.families.registry import load_installed as _load_installed
@@ -13,11 +15,13 @@ from mimo_gym.problems import Utility
 
 if TYPE_CHECKING:
     from mimo_gym.bench.agents.function_view import FunctionView
-    from mimo_gym.bench.agents.protocol import Agent, Feedback, Slot, Task
+    from mimo_gym.bench.agents.protocol import Agent
     from mimo_gym.bench.evaluation import evaluate
-    from mimo_gym.bench.scoring.session import Run
+    from mimo_gym.bench.scoring.run import Run
     from mimo_gym.channels.data import Channels
     from mimo_gym.channels.files.loading import load_channels
+    from mimo_gym.envs.config.task import Task
+    from mimo_gym.envs.feedback.messages import Feedback, Slot
     from mimo_gym.families.solving import solve
     from mimo_gym.solvers.precoders import lmmse_decoders, precoders, stream_counts
     from mimo_gym.solvers.solution import Solution
@@ -49,10 +53,12 @@ if not TYPE_CHECKING:
     __getattr__ = _exports(
         __name__,
         {
-            "bench.agents.protocol": "Agent Feedback Slot Task",
+            "bench.agents.protocol": "Agent",
+            "envs.config.task": "Task",
+            "envs.feedback.messages": "Feedback Slot",
             "bench.evaluation": "evaluate",
             "bench.agents.function_view": "FunctionView",
-            "bench.scoring.session": "Run",
+            "bench.scoring.run": "Run",
             "channels.data": "Channels",
             "channels.files.loading": "load_channels",
             "families.solving": "solve",
@@ -66,4 +72,5 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
+_sys.meta_path.insert(0, _OldPaths())  # first, or an emptied folder would pass for a package
 _load_installed()

@@ -37,7 +37,7 @@ def registry():
 def rough_references(monkeypatch):
     """One run of WMMSE for each, in a test of sum rates that does not depend on the best value."""
     from mimo_gym import solve
-    from mimo_gym.bench.scoring import reference
+    from mimo_gym.bench.scoring import rules, scorers
 
-    monkeypatch.setattr(reference, "_cache", {})
-    monkeypatch.setattr(reference, "solve", lambda p, **_: solve(p, "wmmse", starts=1))
+    monkeypatch.setattr(rules, "_cache", {})
+    monkeypatch.setattr(scorers, "solve", lambda p, **_: solve(p, "wmmse", starts=1))

@@ -1,5 +1,6 @@
 """What the API reference shows is promised to users, so nothing in it may go away."""
 
+import importlib
 import inspect
 import json
 import pkgutil
@@ -10,6 +11,7 @@ import sys
 import pytest
 import typer
 
+from mimo_gym._moved import MOVED
 from mimo_gym.cli.app import app
 from support import ROOT
 
@@ -37,7 +39,8 @@ def surface():
 def test_nothing_promised_is_gone():
     found = surface()
     for name, promised in json.loads(PROMISED.read_text()).items():
-        assert set(promised) <= set(found[name]), name
+        now = found[name] if name in found else parts(pkgutil.resolve_name(name))
+        assert set(promised) <= set(now), name
 
 
 @pytest.mark.parametrize("package", ["", ".channels", ".problems", ".rl", ".solvers"])
@@ -47,8 +50,16 @@ def test_every_exported_name_is_in_the_reference(package):
     assert {name for name in module.__all__ if getattr(module, name)} <= shown
 
 
-def test_a_released_private_path_still_imports():
-    assert pkgutil.resolve_name("mimo_agents._planner.Planner").feedback == "csi"
+@pytest.mark.parametrize("old", MOVED)
+def test_a_moved_module_is_the_same_at_its_old_path(old):
+    if ".rl." in MOVED[old]:
+        pytest.importorskip("stable_baselines3")
+    assert importlib.import_module(old) is importlib.import_module(MOVED[old])
+
+
+def test_an_old_path_works_as_the_first_import():
+    code = "import mimo_agents.mm; print(mimo_agents.mm.MM.version)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "1"
 
 
 def test_importing_the_package_loads_nothing_heavy():

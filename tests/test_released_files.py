@@ -1,19 +1,20 @@
-"""What commit b23c14e wrote opens whole, and its agents still play as they did."""
+"""What the releases wrote opens whole, and their agents still play as they did."""
 
 import json
 import shutil
 from importlib import metadata
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
 import mimo_gym
 from mimo_gym.bench.loading.registry import installed_agents, locate
-from mimo_gym.bench.results.store import Store
+from mimo_gym.bench.results.store import Store, run_key
 from suite_support import AGENT, command, plan_of, play, runs_in, write
 from support import ROOT
 
-RELEASED = ROOT / "tests" / "fixtures" / "released"
+RELEASED, SECOND = (ROOT / "tests" / "fixtures" / commit for commit in ("b23c14e", "9a767ab"))
 BEGUN = Store(RELEASED / "results").read_manifest().agents
 
 # The fixture outlives the versions of Python and the libraries that wrote it.
@@ -80,3 +81,61 @@ def test_channels_and_solutions_open(suffix):
     assert channels.values[0, 0, 0, 0].real == np.random.RandomState(0).randn()
     solved = mimo_gym.load_channels(RELEASED / f"solution.{suffix}")
     np.testing.assert_allclose(solved.values, channels.values * 10**0.5)
+
+
+@pytest.fixture
+def second(tmp_path):
+    """A folder with runs of weights, of policies with and without statistics, and on a data set."""
+    pytest.importorskip("stable_baselines3")
+    return shutil.copytree(SECOND / "results", tmp_path / "results")
+
+
+def test_a_folder_of_the_second_release_resumes_and_plays_the_same_again(second):
+    before = runs_in(second)
+    plan = plan_of(SECOND / "suite.toml", Store(second).read_manifest().agents)
+    assert any("weights goes on with its version 1" in line for line in plan.skipped)
+    assert play(plan, second) == (0, 14)
+    shutil.rmtree(second / "runs")
+    assert play(plan, second) == (14, 0)
+    for key, run in runs_in(second).items():
+        if key[1] != "cma":  # it follows the eigenvectors that LAPACK picks
+            assert run.objective == pytest.approx(before[key].objective, rel=1e-3), key
+
+
+def test_it_can_be_verified_and_its_old_tables_are_named(second, capsys):
+    assert (
+        command("verify", second, "--suite", SECOND / "suite.toml", "--agent", "ssa", "-j", 1) == 0
+    )
+    assert "tables/second.md, from a release that ranked" in capsys.readouterr().out
+
+
+def test_new_runs_of_its_weights_are_not_taken_for_the_old_ones():
+    old = {agent.name: agent for agent in Store(SECOND / "results").read_manifest().agents}
+    (new,) = plan_of(SECOND / "suite.toml", agents=["weights"], only=True).manifest.agents
+    assert (new.version, new.digest == old["weights"].digest) == (2, False)
+
+
+def test_its_data_set_and_the_solutions_open(capsys):
+    data = mimo_gym.load_channels(SECOND / "data_set.npz")
+    with np.load(SECOND / "solutions.npz") as solved:
+        for entry, (q, value) in enumerate(
+            zip(solved["covariances"], solved["objective"], strict=True)
+        ):
+            env = gym.make("mimo_gym/ICSumRate-v1", channels=data, instance=entry)
+            assert env.unwrapped.problem.objective(q) == pytest.approx(value)
+    assert entry == 3
+    assert command("inspect", SECOND / "solutions.npz") == 0
+    assert "solve" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", ["csi@2", "3gpp@1"])
+def test_its_suites_keep_their_stored_runs(name):
+    plan = plan_of(name, stored=True)
+    keys = {
+        run_key(task, agent, *episode)
+        for agent in plan.manifest.agents
+        for task in plan.manifest.tasks
+        if task.id in agent.tasks
+        for episode in task.episodes()
+    }
+    assert keys == plan.baselines.runs.keys()

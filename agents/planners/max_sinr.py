@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from mimo_gym.toolkit import check_flag
+from mimo_gym.toolkit import check_flag, problems_where
 
+from .planner import is_max_min_of_pairs
 from .streams import StreamPlanner
 
 
@@ -17,7 +18,7 @@ class MaxSINR(StreamPlanner):
     """
 
     version = 1
-    problems = ("ic",)
+    problems = problems_where(is_max_min_of_pairs)
     method = "max-sinr"
 
     orthogonal: bool = True

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 from mimo_gym.problems import NetworkProblem, Problem
-from mimo_gym.toolkit import ComplexArray, check_flag
+from mimo_gym.toolkit import ComplexArray, check_flag, problems_where
 
+from .planner import is_max_min
 from .streams import StreamPlanner
 
 
@@ -22,7 +23,7 @@ class MM(StreamPlanner):
     """
 
     version = 1
-    problems = ("ic", "ibc")
+    problems = problems_where(is_max_min)
 
     warm_start: bool = True
     robust: bool = True

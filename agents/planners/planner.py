@@ -12,6 +12,16 @@ from mimo_gym.toolkit import ComplexArray, check_flag, check_integer, check_numb
 _BLEND = 0.05  # of isotropic in a warm start: most solvers cannot revive a stream that is off
 
 
+def is_max_min(problem: Any) -> bool:
+    """Whether links on one carrier maximise the smallest rate."""
+    return problem.maximises_smallest and not (problem.one_receiver or problem.has_subcarriers)
+
+
+def is_max_min_of_pairs(problem: Any) -> bool:
+    """The same, where each transmitter has one receiver."""
+    return is_max_min(problem) and not problem.shares_budget
+
+
 @dataclass(eq=False)
 class Planner(Agent):
     """Plays what `mimo_gym.solve` finds for each new channel, at unit power in every slot.

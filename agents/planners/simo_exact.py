@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from mimo_gym.toolkit import check_single_antenna
+from mimo_gym.toolkit import check_single_antenna, problems_where
 
-from .planner import Planner
+from .planner import Planner, is_max_min_of_pairs
 
 
 @dataclass(eq=False)
@@ -12,7 +12,7 @@ class SIMOExact(Planner):
     """Solves each new channel to its global optimum. It needs `tx_antennas=1`."""
 
     version = 1
-    problems = ("ic",)
+    problems = problems_where(is_max_min_of_pairs)
     method = "simo-exact"
 
     def __post_init__(self) -> None:

@@ -14,6 +14,7 @@ from mimo_gym.toolkit import (
     better_start,
     check_integer,
     check_number,
+    problems_where,
 )
 
 _RESERVE = 0.75  # the energy kept back for each slot to come
@@ -44,7 +45,7 @@ class SSA(Agent):
     version = 1
     feedback = "csi"
     handles_delay = True  # it reads no report
-    problems = ("mc",)
+    problems = problems_where(lambda problem: problem.maximises_sum and problem.has_subcarriers)
 
     schedule: str = "adaptive"
     step: float | None = None

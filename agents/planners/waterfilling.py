@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from mimo_gym.toolkit import problems_where
+
 from .planner import Planner
 
 
@@ -10,7 +12,7 @@ class Waterfilling(Planner):
     """Runs iterative water-filling on each new channel. With exact knowledge, its gap is 0."""
 
     version = 1
-    problems = ("mac",)
+    problems = problems_where(lambda problem: problem.concave)
     method = "waterfilling"
 
     warm_start: bool = True

@@ -11,7 +11,7 @@ from mimo_gym.toolkit import Array, ComplexArray, FloatArray
 
 def has_kinks(task: Task) -> bool:
     """Whether the objective is the smallest of several rates, all of which the agent is told."""
-    return task.blank_problem.maximises_smallest and task.rate_count > 1 and not task.distributed
+    return task.maximises_smallest and task.rate_count > 1 and not task.distributed
 
 
 def soft_minimum(rates: FloatArray, width: float) -> FloatArray:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
@@ -11,11 +10,11 @@ import numpy as np
 from numba.core import event
 
 from mimo_gym import _checks
-from mimo_gym.bench.agents.action_repeat import Arrivals, Held, Holding
+from mimo_gym.bench.agents.action_repeat import ActionRepeat, Arrivals, TurnCounter
 from mimo_gym.bench.agents.function_agent import FunctionAgent
-from mimo_gym.bench.agents.online import briefing
-from mimo_gym.bench.agents.protocol import Agent, Pretrained, Task, construct
+from mimo_gym.bench.agents.protocol import Agent, Pretrained, construct
 from mimo_gym.bench.agents.team import Team
+from mimo_gym.bench.agents.turns import ViewSettings
 from mimo_gym.bench.loading.registry import (
     check_params,
     check_problems,
@@ -25,8 +24,11 @@ from mimo_gym.bench.loading.registry import (
     open_agent,
 )
 from mimo_gym.bench.scoring.reference import Reference
-from mimo_gym.bench.scoring.session import Population, Run, Session, core_of
+from mimo_gym.bench.scoring.run import Run
+from mimo_gym.bench.scoring.session import Population, Session
+from mimo_gym.bench.scoring.wrappers import core_of
 from mimo_gym.bench.seeding import seed_compiled, seeded
+from mimo_gym.envs.config.task import Task
 from mimo_gym.errors import InfeasibleActionError, InputError
 
 
@@ -91,33 +93,31 @@ def run_agent(
 
         unaware = session.setup.reporting.late and not handles_delay(cls, params)
         # A held action would be for a channel that has passed.
-        follows_channel = feedback == "csi" and not session.static
-        holding = Holding(session) if unaware and not follows_channel else None
+        follows_channel = feedback == "csi" and not session.setup.source.static
+        counter = TurnCounter(session) if unaware and not follows_channel else None
 
         def build(task: Task, rng: np.random.Generator) -> Agent:
-            if holding is not None:
-                task = replace(task, horizon=holding.task.horizon)
             agent = construct(cls, task, rng, params)
             if isinstance(agent, FunctionAgent):
-                batched = session.batched and not distributed
-                agent.brief(briefing(session.setup, feedback, held=unaware, batched=batched))
+                late = session.setup.reporting.late and not unaware
+                agent.start(ViewSettings.of(session, task, feedback, late))
                 stack.callback(agent.close)
             return agent
 
-        started = clock.now()
+        started, task = clock.now(), session.task if counter is None else counter.task
         learner: Agent | Team
         if distributed and not issubclass(cls, Pretrained):
-            learner = Team(session.setup, session.task, session.rng, build)
+            learner = Team(task, session.fields, session.rng, build)
         else:
-            learner = build(session.task, session.rng)
-        player: Agent | Team | Held | Arrivals = learner
-        if holding is not None:
-            player = Held(learner, holding)
+            learner = build(task, session.rng)
+        player: Agent | Team | ActionRepeat | Arrivals = learner
+        if counter is not None:
+            player = ActionRepeat(learner, counter)
         elif unaware and not issubclass(cls, FunctionAgent):  # a query must return something
             player = Arrivals(learner)
         recommendation, seconds = _play(session, player, clock, clock.now() - started, after_step)
     run = session.finish(
-        recommendation, seconds, learner.first if isinstance(learner, Team) else learner
+        recommendation, seconds, learner.agents[0] if isinstance(learner, Team) else learner
     )
     del learner, player  # numba may keep this frame alive, and the agent's files must close
     return run
@@ -125,7 +125,7 @@ def run_agent(
 
 def _play(
     session: Session,
-    learner: Agent | Team | Held | Arrivals,
+    learner: Agent | Team | ActionRepeat | Arrivals,
     clock: "_Clock",
     seconds: float,
     after_step: Callable[[int, float], None] | None,
@@ -145,7 +145,7 @@ def _play(
             )
             started = clock.now()
             learner.observe(feedback)
-            if session.due and (session.static or step == horizon):
+            if session.due and (session.recommends or step == horizon):
                 recommendation = learner.recommend()
             seconds += clock.now() - started
             if session.due:

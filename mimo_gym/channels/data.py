@@ -253,7 +253,7 @@ class DataSet(Channels):
             vars(other)["origin"] = replace(origin, indices={**origin.indices, "batch": in_file})
         return other
 
-    def holding(self, positions: Sequence[int]) -> "DataSet":
+    def in_memory(self, positions: Sequence[int]) -> "DataSet":
         """A small copy for another process, in which only these entries can be read."""
         other = self._blank()
         numbers, first = np.unique([self._numbers[k] for k in positions], return_index=True)

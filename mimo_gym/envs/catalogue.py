@@ -12,6 +12,7 @@ import gymnasium as gym
 
 from mimo_gym import _checks
 from mimo_gym.envs.env import BoxEnv, MIMOEnv
+from mimo_gym.envs.specification import specification
 from mimo_gym.envs.vector import MIMOVectorEnv
 from mimo_gym.families import FAMILIES, Family
 from mimo_gym.families.registry import class_name
@@ -21,8 +22,8 @@ FIRST_BOUND = 1e30
 
 @cache
 def _classes(family: Family, env_id: str) -> tuple[type[MIMOEnv], type[MIMOVectorEnv]]:
-    name, shared = class_name(env_id), {"__module__": __name__, "__doc__": f"`{env_id}`."}
-    plain = family.ids[family.ids.index(env_id) // 2 * 2]
+    name, plain = class_name(env_id), family.ids[family.ids.index(env_id) // 2 * 2]
+    shared = {"__module__": __name__, "__doc__": specification(family, env_id, env_id != plain)}
     bases = (MIMOEnv,) if env_id == plain else (BoxEnv, _classes(family, plain)[0])
     bound = FIRST_BOUND if plain == family.first_id else math.inf
     own = {"kind": family.name, "family": family, "bound": bound}

@@ -9,7 +9,7 @@ from mimo_gym import _checks
 from mimo_gym._arrays import ComplexArray, FloatArray
 from mimo_gym.channels.streams import generator
 from mimo_gym.envs.config.schedule import Adjustable, Schedule
-from mimo_gym.envs.config.setup import Setup
+from mimo_gym.envs.config.setup import Setup, build_setup
 from mimo_gym.envs.episode import Episode
 from mimo_gym.envs.flat.spec import note_padding
 from mimo_gym.envs.interface import BoxInterface, Interface
@@ -27,12 +27,8 @@ class MIMOEnv(Adjustable, gym.Env[Any, Any]):
     infeasible beyond rounding raises `InfeasibleActionError` and leaves the env as it was. A batch
     axis of length one is dropped.
 
-    **Observation.** A dict of real arrays: the last `rates` as measured (zero after a reset), the
-    share of `time_left`, and where they apply the `gradient` at the last action, the `channels` of
-    the coming slot (SNR included), and the share of `energy_left`. A complex array gets a last axis
-    for its real and imaginary part. With `subbands`, `subband_rates` is `[subband, link]`, and
-    `rates` is their mean over the band. Where reports can be late or lost, `reported` is 1 if one
-    arrived. If not, it is 0, as are the rates, the gradient and the reward.
+    **Observation.** A dict of real arrays. A complex array gets a last axis for its real and
+    imaginary part. `help(env.unwrapped)` lists the keys of a problem.
 
     **Reward.** The problem's utility of the measured rates, which are in bit/s/Hz.
 
@@ -70,7 +66,7 @@ class MIMOEnv(Adjustable, gym.Env[Any, Any]):
             `"sud"` each user's rate with the others as noise.
         subcarriers (int): Their number, on a multi-carrier network.
         power (str): There, `"slot"` limits a link's traces to 1 in each slot. With `"average"`
-            (the default) it has `horizon` units of energy, and may spend `peak_power` in a slot.
+            (the default) their mean is limited to 1, and a slot's to `peak_power`.
         peak_power (float): 4 by default.
         stations (int): Their number, on the broadcast channel.
         serving (list | str): Each user's station, or `"strongest"`. By default, equal
@@ -82,14 +78,16 @@ class MIMOEnv(Adjustable, gym.Env[Any, Any]):
     kind: ClassVar[str]
     family: ClassVar[Family]
     bound: ClassVar[float]  # of the observation space
-    _interface_type: ClassVar[type[Interface]] = Interface
 
     def __init__(self, render_mode: str | None = None, **arguments: Any) -> None:
         if render_mode is not None:
             _checks.choice("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
-        self._attach(self._interface_type.from_arguments(self.family, arguments, self.bound))
+        self._attach(self._interface(arguments))
         self.schedule = Schedule(self.setup, arguments)
+
+    def _interface(self, arguments: dict[str, Any]) -> Interface:
+        return Interface(build_setup(self.family, arguments), self.bound)
 
     @classmethod
     def from_setup(cls, setup: Setup) -> Self:
@@ -158,8 +156,8 @@ class MIMOEnv(Adjustable, gym.Env[Any, Any]):
         if episode is None or episode.slot >= horizon:
             cause = "before the first step" if episode is None else "now that the horizon is spent"
             raise gym.error.ResetNeeded(f"call reset() {cause}")
-        covariances, trusted = interface.admit_one(action)
-        episode.step(covariances, trusted)
+        codec = interface.codec
+        episode.step(codec.decode(action), codec.trusted)
         if self._renderer is not None:
             self._renderer.record()
         observation = interface.observe(episode, 0)
@@ -181,12 +179,16 @@ class BoxEnv(MIMOEnv):
     **Action.** M^2 numbers for each covariance, which `decode` maps to a feasible action. Zero is
     isotropic. Any finite vector is taken as it is, without clipping.
 
-    **Observation.** The rates over a typical rate, the time left, and where they apply the energy
-    left and either the gradient's direction or the channels over their mean amplitude.
+    **Observation.** The env's, as one vector of numbers of order one. Rates are divided by a
+    typical rate, the gradient by its own size, and channels by their mean amplitude.
 
     Keyword Args:
         observation (str): The form of the channels: `"raw"` (the default), or `"gram"` for each
             receiver's Gram matrix, which does not depend on that receiver's choice of basis.
     """
 
-    _interface_type = BoxInterface
+    interface: BoxInterface
+
+    def _interface(self, arguments: dict[str, Any]) -> Interface:
+        form = arguments.pop("observation", "raw")
+        return BoxInterface(build_setup(self.family, arguments), self.bound, form)

@@ -12,6 +12,7 @@ from mimo_gym._threads import share
 from mimo_gym.channels import streams
 from mimo_gym.channels.streams import Draws
 from mimo_gym.envs.config.setup import Setup
+from mimo_gym.envs.dynamics import Dynamics
 from mimo_gym.envs.feedback.reports import Report, Reporter
 from mimo_gym.errors import InfeasibleActionError
 from mimo_gym.problems import NetworkProblem, Problem
@@ -27,10 +28,12 @@ class Episode:
         gain: The true channel of the coming slot; its env axis is 1 if all envs share it.
         estimate: What an agent with channel knowledge sees of it.
         error_power: On a data set, the variance `[env, rx, station]` of that estimate's error.
-        played: The last covariances, after any scaling for lack of energy.
+        asked: The last covariances, and `played` those after any projection or scaling.
+        state: That of the task's dynamics.
         report: What arrived in the last step, unless the reports are plain.
     """
 
+    asked: ComplexArray
     played: ComplexArray
     report: Report | None = None
     error_power: FloatArray | None = None
@@ -55,7 +58,9 @@ class Episode:
         self._look()
 
         groups = setup.feasible.group_count
-        self.energy = np.full((count, groups), float(setup.horizon))
+        self._dynamics = setup.dynamics
+        self.state = setup.dynamics.reset(count) if setup.dynamics else {}
+        self._screened = setup.feasible.constraint.compiled
         # One array holds a step's results, as rows [objective, *rates, *power].
         rates = setup.problem.rate_count
         self._rates, self._power = slice(1, 1 + rates), slice(1 + rates, None)
@@ -114,26 +119,24 @@ class Episode:
 
         Nothing changes before the check has passed.
         """
-        setup = self.setup
+        setup, asked = self.setup, q
         problem = setup.problem
         play = problem.play if self.threads == 1 else self._play_in_threads
         true = play(self.gain, q, math.inf if trusted else setup.feasible.limit)
-        if true is None:
+        if true is None or not (trusted or self._screened):
             q = self._admitted(q)
             true = self._play_trusted(q)
-        if setup.average_power:
-            power = true[:, self._power]
-            if (short := power > self.energy).any():
-                part = np.divide(self.energy, power, out=np.ones_like(power), where=short)
-                q = setup.feasible.scale(q, part[:, None])
-                true = self._play_trusted(q)
-            self.energy = np.maximum(self.energy - power, 0)
+        self.asked, paid = asked, None
+        if self._dynamics is not None:
+            q, true, paid = self._change_state(self._dynamics, q, true)
         self.played = q
         self.true = self.measured = true
         if setup.noise_std and self._reporter is None:
             errors = self._noise.real(problem.rate_count + 1, setup.noise_std)
             self.measured = measured = np.empty((len(q), errors.shape[1]))
             measured[:, 1:], measured[:, 0] = problem.measure(self.rates, self.objective, errors)
+        if paid is not None:
+            true[:, 0] = self.measured[:, 0] = paid
         if setup.feedback == "gradient":
             self.gradient = problem.gradients(self.gain, q)
             if setup.gradient_noise_std:
@@ -142,16 +145,29 @@ class Episode:
                 )
                 self.gradient += setup.feasible.from_vector(errors)
         if self._reporter is not None:
-            self._receive(self._reporter)
+            self._receive(self._reporter, paid is not None)
         self.slot += 1
         if not self._static:
             self.advance_channel()
+
+    def _change_state(
+        self, dynamics: Dynamics, q: ComplexArray, true: FloatArray
+    ) -> tuple[ComplexArray, FloatArray, FloatArray | None]:
+        """What is played within the state's limit, its rows, and what the dynamics pays."""
+        power, most = true[:, self._power], dynamics.power_limit(self.state)
+        if most is not None and (short := power > most).any():
+            part = np.divide(most, power, out=np.ones_like(power), where=short)
+            q = self.setup.feasible.scale(q, part[:, None] if q.ndim == 5 else part)
+            power = np.minimum(power, most)
+            true = self._play_trusted(q)
+        self.state, paid = dynamics.advance(self.state, true[:, self._rates], power)
+        return q, true, paid
 
     @property
     def steps_in_batches(self) -> bool:
         """Whether `step_many` gives the very numbers of single steps."""
         setup, problem = self.setup, self.setup.problem
-        in_turn = setup.average_power or setup.gradient_noise_std or self._reporter is not None
+        in_turn = self._dynamics or setup.gradient_noise_std or self._reporter
         return not (in_turn or problem.own_utility or getattr(problem, "large", True))
 
     def step_many(
@@ -189,9 +205,9 @@ class Episode:
         clean = [part for part in parts if part is not None]
         return np.concatenate(clean) if len(clean) == len(parts) else None
 
-    def _receive(self, reporter: Reporter) -> None:
+    def _receive(self, reporter: Reporter, paid: bool) -> None:
         true, gradient = self.true[:, : self._rates.stop], getattr(self, "gradient", None)
-        self.report = report = reporter.send(self.gain, self.played, true, gradient)
+        self.report = report = reporter.send(self.gain, self.played, true, gradient, paid)
         self.measured = report.measured
         if report.gradient is not None:
             self.gradient = report.gradient
@@ -232,25 +248,27 @@ class Episode:
             self._stale.append((self.estimate, self.error_power))
             self.estimate, self.error_power = self._stale[0]
 
-    def observation(self, envs: Index) -> dict[str, Array]:
-        """New arrays for one env, or for a slice of them."""
-        setup = self.setup
-        rates = self.measured[envs, self._rates].copy()
-        left = 1 - self.slot / setup.horizon
-        time_left = np.array((left,)) if rates.ndim == 1 else np.full((len(rates), 1), left)
-        observation = {"rates": rates, "time_left": time_left}
-        if setup.feedback == "gradient":
-            observation["gradient"] = _real_pairs(self.gradient[envs])
-        elif setup.feedback == "csi":
-            observation["channels"] = _real_pairs(self.every_estimate()[envs])
-        if setup.average_power:
-            observation["energy_left"] = self.energy[envs] / setup.horizon
-        if (report := self.report) is not None:
-            if report.subbands is not None:
-                observation["subband_rates"] = report.subbands[envs].copy()
-            if setup.reporting.late:
-                observation["reported"] = report.arrived[envs, None].astype(np.float64)
-        return observation
+    def read(self, name: str, envs: Index) -> Array:
+        """A field of the observation, for one env or a slice of them. It may be a view."""
+        match name:
+            case "rates":
+                return self.measured[envs, self._rates]
+            case "time_left":
+                left = 1 - self.slot / self.setup.horizon
+                return (
+                    np.array((left,)) if type(envs) is int else np.full((len(self.true), 1), left)
+                )
+            case "gradient":
+                values: Any = self.gradient
+            case "channels":
+                values = self.every_estimate()
+            case "subband_rates":
+                values = self.report and self.report.subbands
+            case "reported":
+                values = self.report and self.report.arrived[:, None].astype(np.float64)
+            case _:
+                values = self._dynamics and self._dynamics.observe(self.state, name)
+        return values[envs]  # type: ignore[no-any-return]
 
     def every_estimate(self) -> ComplexArray:
         """`estimate` with a row for each env, even where they share it."""
@@ -266,8 +284,3 @@ class Episode:
             "rates": true[envs, self._rates],
             "power": true[envs, self._power],
         }
-
-
-def _real_pairs(array: ComplexArray) -> FloatArray:
-    """A copy with a last axis for the real and the imaginary part."""
-    return np.array(array, order="C")[..., None].view(np.float64)

@@ -1,125 +1,99 @@
-"""The two ways to talk to an episode: in covariances, or in flat vectors."""
+"""The two ways to talk to an episode: in covariances and dicts, or in flat vectors."""
 
-import dataclasses
 import math
 import os
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from mimo_gym._arrays import ComplexArray, from_tensors
-from mimo_gym.envs.config.setup import MOST_NETWORKS, Setup, build_setup
+from mimo_gym._arrays import Array
+from mimo_gym.envs.actions import codec_for
+from mimo_gym.envs.config.setup import MOST_NETWORKS, Setup
 from mimo_gym.envs.episode import Episode, Index
+from mimo_gym.envs.feedback.fields import Fields
 from mimo_gym.envs.flat.features import Features
-from mimo_gym.envs.flat.spec import ATTRIBUTE, Twin
-from mimo_gym.envs.spaces import CovarianceSpace, observation_space
-from mimo_gym.errors import InfeasibleActionError
-from mimo_gym.families import Family
-
-_ROUNDED = (np.complex64, np.float32, np.float16)
+from mimo_gym.envs.flat.spec import ATTRIBUTE, FlatSpec, rate_scale
 
 
 class Interface:
     """Covariances in, a dict out.
 
+    Args:
+        bound: That of the observations. Gaussian noise and fading have no true one.
+        group: The transmitter whose part it is for. By default it is for all.
+
     Attributes:
-        setup: The checked arguments.
         action_space: The space of one env, as is `observation_space`.
     """
 
-    action_space: spaces.Space[Any]
-    observation_space: spaces.Space[Any]
+    def __init__(self, setup: Setup, bound: float = math.inf, group: int | None = None) -> None:
+        self.setup, self.bound, self.codec = setup, bound, codec_for(setup.feasible)
+        self.action_space = (self.codec if group is None else self.codec.parts[group]).space()
+        self.fields = fields = Fields(setup.task("bandit"), setup.feedback, setup.reporting.late)
+        self._shown, boxes = [], dict[str, spaces.Space[Any]]()
+        for field in fields.present:
+            index = fields.index(field, group)
+            own = np.empty(fields.shape(field, setup.problem.gain.shape), bool)[index]
+            low, high = (0, 1) if field.share else (-bound, bound)
+            shape = own.shape + (2,) * field.is_complex  # a real and an imaginary part
+            boxes[field.name] = spaces.Box(low, high, shape, np.float64)
+            self._shown.append((field.name, None if group is None else index, field.is_complex))
+        self.observation_space: spaces.Space[Any] = spaces.Dict(boxes)
 
-    def __init__(self, setup: Setup, bound: float = math.inf) -> None:
-        self.setup, self.bound = setup, bound
-        self.action_space = CovarianceSpace(self.setup.feasible)
-        self.observation_space = observation_space(self.setup, bound)
-
-    @classmethod
-    def from_arguments(cls, family: Family, arguments: dict[str, Any], bound: float) -> Self:
-        """Check an env's keyword arguments."""
-        return cls(build_setup(family, arguments), bound)
+    def part(self, group: int) -> "Interface":
+        """That of one transmitter."""
+        return Interface(self.setup, self.bound, group)
 
     def use(self, setup: Setup) -> None:
         """Go on with another instance or SNR. The spaces stay the same objects."""
         self.setup = setup
 
-    def admit_one(self, action: Any) -> tuple[ComplexArray, bool]:
-        """What `Episode.step` takes, from the action of a single env."""
-        return self.setup.feasible.as_array(action)[None], False
-
-    def admit(self, actions: Any, count: int, threads: int = 1) -> tuple[ComplexArray, bool]:
-        """What `Episode.step` takes, from the actions of `count` envs."""
-        feasible = self.setup.feasible
-        actions = from_tensors(actions)
-        rounded = (
-            getattr(actions, "dtype", None) in _ROUNDED and actions.shape[1:] == feasible.shape
-        )
-        if rounded or isinstance(actions, list | tuple):
-            actions = np.array([feasible.as_array(action) for action in actions])
-        try:
-            batch = np.asarray(actions, np.complex128, order="C")
-        except (TypeError, ValueError):
-            raise InfeasibleActionError(
-                f"the action must be an array of numbers of shape {(count, *feasible.shape)}, "
-                "or a list with each env's action"
-            ) from None
-        _require_shape(batch.shape, (count, *feasible.shape))
-        return batch, False
-
     def observe(self, episode: Episode, envs: Index) -> Any:
-        """The observation of one env, or of a slice of them."""
-        return episode.observation(envs)
+        """New arrays for one env, or for a slice of them."""
+        observation: dict[str, Array] = {}
+        for name, index, is_complex in self._shown:
+            values = episode.read(name, envs)
+            values = (values if index is None else values[index]).copy()
+            observation[name] = values[..., None].view(np.float64) if is_complex else values
+        return observation
 
 
 class BoxInterface(Interface):
-    """A flat vector in, a flat vector out."""
+    """A flat vector in, a flat vector out. `form` is that of the channels."""
 
-    @classmethod
-    def from_arguments(cls, family: Family, arguments: dict[str, Any], bound: float) -> Self:
-        arguments = dict(arguments)
-        form = arguments.pop("observation", "raw")
-        return cls(build_setup(family, arguments), bound, form)
-
-    def __init__(self, setup: Setup, bound: float, form: str) -> None:
-        super().__init__(setup, bound)
-        twin = Twin.of(setup, form)
-        self.features = Features(twin, setup.problem, setup.amplitude)
+    def __init__(self, setup: Setup, bound: float, form: str, group: int | None = None) -> None:
+        self.bound, self.codec = bound, codec_for(setup.feasible, flat=True)
+        self._group = group
+        self._show(setup, form, setup.networks)
         self.observation_space, self.action_space = self.features.spaces(bound)
         # A saved model and its saved statistics both keep this space, and are matched by it.
-        getattr(self.action_space, ATTRIBUTE)["env"] = os.urandom(8).hex()
+        getattr(self.action_space, ATTRIBUTE, {})["env"] = os.urandom(8).hex()
+
+    def _show(self, setup: Setup, form: str, networks: tuple[str, ...] | None) -> None:
+        self.setup, task = setup, setup.task(setup.feedback)
+        self.spec = FlatSpec.of(
+            task,
+            feedback=setup.feedback,
+            observation=form,
+            rate_scale=rate_scale(setup.problem, setup.amplitude, setup.noise_std),
+            noise_std=setup.noise_std,
+            networks=networks,
+            late=setup.reporting.late,
+        )
+        self.fields, self.features = self.spec.fields, Features(self.spec, task, self._group)
+
+    def part(self, group: int) -> Interface:
+        return BoxInterface(self.setup, self.bound, self.spec.observation, group)
 
     def use(self, setup: Setup) -> None:
-        super().use(setup)
-        old = self.features.twin
-        twin = Twin.of(setup, old.observation)
-        played = tuple(dict.fromkeys((*(old.networks or ()), *(twin.networks or ()))))
-        known = None not in (old.networks, twin.networks) and len(played) <= MOST_NETWORKS
-        twin = dataclasses.replace(twin, networks=played if known else None)
-        self.features = Features(twin, setup.problem, setup.amplitude)
+        old, new = self.spec.networks, setup.networks
+        played = tuple(dict.fromkeys((*(old or ()), *(new or ()))))
+        known = None not in (old, new) and len(played) <= MOST_NETWORKS
+        self._show(setup, self.spec.observation, played if known else None)
+        changed = {"rate_scale": self.spec.rate_scale, "networks": self.spec.networks}
         for space in (self.observation_space, self.action_space):
-            getattr(space, ATTRIBUTE).update(rate_scale=twin.rate_scale, networks=twin.networks)
-
-    def admit_one(self, action: Any) -> tuple[ComplexArray, bool]:
-        return self._decode(action, ())
-
-    def admit(self, actions: Any, count: int, threads: int = 1) -> tuple[ComplexArray, bool]:
-        return self._decode(actions, (count,), threads)
-
-    def _decode(
-        self, actions: Any, batch: tuple[int, ...], threads: int = 1
-    ) -> tuple[ComplexArray, bool]:
-        feasible = self.setup.feasible
-        vectors, leading = feasible.as_vectors(actions)
-        if leading != batch and (batch or len(vectors) != 1):  # one env takes a batch of one too
-            _require_shape((*leading, feasible.dimension), (*batch, feasible.dimension))
-        return feasible.decode_batch(vectors, threads), True
+            getattr(space, ATTRIBUTE, {}).update(changed)
 
     def observe(self, episode: Episode, envs: Index) -> Any:
-        return self.features(episode)[envs]
-
-
-def _require_shape(shape: tuple[int, ...], wanted: tuple[int, ...]) -> None:
-    if shape != wanted:
-        raise InfeasibleActionError(f"the action must have shape {wanted}, not {shape}")
+        return self.features(episode, envs)

@@ -8,10 +8,10 @@ import numpy as np
 
 from mimo_gym import _checks
 from mimo_gym._arrays import Array
+from mimo_gym.envs.actions import transmitter_name
 from mimo_gym.envs.catalogue import classes_of
 from mimo_gym.envs.config.schedule import Adjustable
-from mimo_gym.envs.env import BoxEnv, MIMOEnv
-from mimo_gym.envs.transmitter import BoxTransmitter, Transmitter, transmitter_name
+from mimo_gym.envs.env import MIMOEnv
 from mimo_gym.errors import InfeasibleActionError, InputError, MissingExtraError
 
 try:
@@ -32,7 +32,8 @@ class MIMOParallelEnv(Adjustable, ParallelEnv):  # type: ignore[misc]
 
     **Observation.** Its part of the env's: its users' `rates` (on the multiple-access channel with
     `decoding="sic"`, the sum rate), its `gradient` of the shared objective, the `channels` from
-    it to every receiver, its `energy_left`, and the `time_left`. `state()` is the whole.
+    it to every receiver, its part of any state, and the `time_left`.
+    `state()` is the whole.
 
     **Info.** The noiseless shared `objective`, and its own `rates` and `power`.
 
@@ -58,11 +59,9 @@ class MIMOParallelEnv(Adjustable, ParallelEnv):  # type: ignore[misc]
                 raise InputError("reward='own' needs each user's rate, and so decoding='sud'")
         self.single: MIMOEnv = single(render_mode, **arguments)
         self.render_mode, self.schedule = render_mode, self.single.schedule
-        part = BoxTransmitter if isinstance(self.single, BoxEnv) else Transmitter
-        self.transmitters = {
-            transmitter_name(group): part(self.single.interface, group)
-            for group in range(self.single.setup.feasible.group_count)
-        }
+        whole, groups = self.single.interface, range(self.single.setup.feasible.group_count)
+        self.transmitters = {transmitter_name(group): whole.part(group) for group in groups}
+        self._rates = [whole.fields.index(whole.fields.present[0], group) for group in groups]
         self.possible_agents = list(self.transmitters)
         self.agents: list[str] = []
         self.action_spaces = {name: one.action_space for name, one in self.transmitters.items()}
@@ -85,27 +84,26 @@ class MIMOParallelEnv(Adjustable, ParallelEnv):  # type: ignore[misc]
         """Start the episode that the single env would start with this seed and `options`."""
         self._whole, truth = self.single.reset(seed=seed, options=options)
         for part in self.transmitters.values():
-            part.follow(self.single.interface)
+            if part.setup is not self.single.setup:
+                part.use(self.single.setup)
         self.agents = list(self.possible_agents)
-        infos = {name: part.truth(truth) for name, part in self.transmitters.items()}
-        return self._observations(), infos
+        return self._observations(), self._infos(truth)
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
         """Play one slot. An infeasible action raises, and leaves the env as it was."""
         if not self.agents:
             raise gym.error.ResetNeeded("no episode is running: call reset()")
         self._whole, shared, over, _, truth = self.single.step(self._joint(actions))
-        episode, parts = self.single.episode, self.transmitters.items()
+        episode, parts = self.single.episode, zip(self.transmitters, self._rates, strict=True)
         assert episode is not None
         rewards = dict.fromkeys(self.agents, shared)
         if self._own_reward:
             combine = np.min if episode.setup.problem.maximises_smallest else np.sum
-            rewards = {name: float(combine(episode.reported[0, one.rates])) for name, one in parts}
-        infos = {name: one.truth(truth) for name, one in parts}
+            rewards = {name: float(combine(episode.reported[0][own])) for name, own in parts}
         terminated, truncated = dict.fromkeys(self.agents, over), dict.fromkeys(self.agents, False)
         if over:
             self.agents = []
-        return self._observations(), rewards, terminated, truncated, infos
+        return self._observations(), rewards, terminated, truncated, self._infos(truth)
 
     def _joint(self, actions: Mapping[str, Any]) -> Array:
         if not isinstance(actions, Mapping):
@@ -114,23 +112,21 @@ class MIMOParallelEnv(Adjustable, ParallelEnv):  # type: ignore[misc]
             )
         for name in actions:
             _known(name, self.transmitters)
-        space: Any = self.single.action_space
-        joint = np.zeros(space.shape, np.promote_types(space.dtype, np.float64))
-        for name, part in self.transmitters.items():
+        for name in self.transmitters:
             if name not in actions:
                 raise InfeasibleActionError(f"{name} has no action")
-            try:
-                part.place(actions[name], joint)
-            except InfeasibleActionError as error:
-                raise InfeasibleActionError(f"{name}: {error}") from None
-        return joint
+        return self.single.interface.codec.join(lambda group: actions[transmitter_name(group)])
+
+    def _infos(self, truth: dict[str, Any]) -> dict[str, Any]:
+        return {
+            name: truth | {"rates": truth["rates"][own], "power": truth["power"][group]}
+            for group, (name, own) in enumerate(zip(self.transmitters, self._rates, strict=True))
+        }
 
     def _observations(self) -> dict[str, Any]:
         episode = self.single.episode
         assert episode is not None
-        return {
-            name: part.observe(episode, self._whole) for name, part in self.transmitters.items()
-        }
+        return {name: part.observe(episode, 0) for name, part in self.transmitters.items()}
 
     def state(self) -> Array:
         """The single env's observation as one flat array, for a centralised critic."""
@@ -143,5 +139,5 @@ class MIMOParallelEnv(Adjustable, ParallelEnv):  # type: ignore[misc]
         return self.single.render()
 
 
-def _known(agent: str, parts: Mapping[str, Transmitter]) -> str:
+def _known(agent: str, parts: Mapping[str, object]) -> str:
     return agent if agent in parts else _checks.choice("agent", agent, parts)

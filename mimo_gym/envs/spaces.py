@@ -1,4 +1,4 @@
-"""The action space of covariances, and the observation spaces."""
+"""The action space of covariances."""
 
 import copy
 from collections.abc import Iterable, Iterator
@@ -11,7 +11,6 @@ from gymnasium.vector import utils as vector
 from numpy.typing import ArrayLike
 
 from mimo_gym._arrays import Array, ComplexArray, FloatArray, from_tensors
-from mimo_gym.envs.config.setup import Setup
 from mimo_gym.errors import InputError
 from mimo_gym.problems import FeasibleSet
 
@@ -130,26 +129,3 @@ flat.flatdim.register(CovarianceSpace, _flat_length)
 flat.flatten.register(CovarianceSpace, _flatten)
 flat.unflatten.register(CovarianceSpace, _unflatten)
 flat.flatten_space.register(CovarianceSpace, _flat_space)
-
-
-def observation_space(setup: Setup, bound: float) -> spaces.Dict:
-    """The space of `Episode.observation`. Gaussian noise and fading have no true `bound`."""
-
-    def real(*shape: int) -> spaces.Box:
-        return spaces.Box(-bound, bound, shape, np.float64)
-
-    parts: dict[str, spaces.Space[Any]] = {
-        "rates": real(setup.problem.rate_count),
-        "time_left": spaces.Box(0, 1, (1,), np.float64),
-    }
-    if setup.feedback == "gradient":
-        parts["gradient"] = real(*setup.feasible.shape, 2)
-    if setup.feedback == "csi":
-        parts["channels"] = real(*setup.problem.gain.shape, 2)
-    if setup.average_power:
-        parts["energy_left"] = spaces.Box(0, 1, (setup.feasible.group_count,), np.float64)
-    if (subbands := setup.reporting.subbands) > 1:
-        parts["subband_rates"] = real(subbands, setup.problem.rate_count)
-    if setup.reporting.late:
-        parts["reported"] = spaces.Box(0, 1, (1,), np.float64)
-    return spaces.Dict(parts)

@@ -127,7 +127,8 @@ class MIMOVectorEnv(Adjustable, VectorEnv[Any, Any, Array]):
             observation, info = self._restart()
             return observation, np.zeros(count), running, running.copy(), info
 
-        episode.step(*self.interface.admit(actions, count, self._threads))
+        codec = self.interface.codec
+        episode.step(codec.decode_batch(actions, count, self._threads), codec.trusted)
         if self._renderer is not None:
             self._renderer.record()
         observation = self.interface.observe(episode, _ALL)

@@ -17,10 +17,10 @@ from matplotlib.figure import Figure
 from mimo_gym import solve
 from mimo_gym._arrays import ComplexArray
 from mimo_gym._plotting import style as _style
-from mimo_gym.bench.agents.protocol import Slot, describe
 from mimo_gym.bench.loading.registry import find_agent
-from mimo_gym.bench.scoring.session import core_of
+from mimo_gym.bench.scoring.wrappers import core_of
 from mimo_gym.envs.env import MIMOEnv
+from mimo_gym.envs.feedback.messages import Slot
 from mimo_gym.experiments.base import FIRST_INSTANCE, Experiment, Job, Row, column, distinct
 from mimo_gym.families import FAMILIES
 
@@ -42,7 +42,7 @@ def _network(kind: str, number: int, **arguments: Any) -> MIMOEnv:
 
 def _policy(env: MIMOEnv, label: str, **more: Any) -> Callable[[], Any]:
     name, params = POLICIES[label]
-    agent = find_agent(name)(describe(env.setup, "csi"), np.random.default_rng(0), **params | more)
+    agent = find_agent(name)(env.setup.task("csi"), np.random.default_rng(0), **params | more)
     return partial(agent.act, Slot(1, env.problem.gain))
 
 

@@ -50,8 +50,8 @@ def _online(size: int, schedule: str, variance: float, bias: float) -> FloatArra
 
     class Recorded(ssa):  # type: ignore[misc]
         def act(self, slot: mimo_gym.Slot) -> Any:
-            # A bias overspends, and the paper's iteration does not notice the energy running out.
-            action = super().act(slot._replace(energy_left=None))
+            # A bias overspends, and the paper's iteration does not notice its budget running out.
+            action = super().act(type(slot)(slot.step, slot.channels))
             prices.append(self.prices)
             return action
 

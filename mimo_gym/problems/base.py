@@ -211,8 +211,8 @@ class Problem(ABC):
 
     def link_power(self, gain: ComplexArray) -> FloatArray:
         """The mean square of each link's entries, over subcarriers and any leading axes."""
-        energy = (abs(gain) ** 2).sum((-1, -2)).reshape(-1, *self.live.shape[:-2]).mean(0)
-        return np.asarray(energy / self.live.sum((-1, -2)))
+        squares = (abs(gain) ** 2).sum((-1, -2)).reshape(-1, *self.live.shape[:-2]).mean(0)
+        return np.asarray(squares / self.live.sum((-1, -2)))
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{a}={n}" for a, n in zip(self.axes, self.gain.shape, strict=True))

@@ -5,6 +5,7 @@ import inspect
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import gymnasium as gym
@@ -13,15 +14,16 @@ import numpy as np
 from mimo_gym import _checks
 from mimo_gym.bench.agents.function_agent import FunctionAgent
 from mimo_gym.bench.agents.function_view import FunctionView
-from mimo_gym.bench.agents.online import Briefing, OnlineEnv, observe
-from mimo_gym.bench.agents.protocol import Agent, Pretrained, Task
+from mimo_gym.bench.agents.online import OnlineEnv, observe
+from mimo_gym.bench.agents.protocol import Agent, Pretrained
+from mimo_gym.bench.agents.turns import ViewSettings
+from mimo_gym.envs.actions import ActionCodec, codec_for
+from mimo_gym.envs.config.task import Task
 from mimo_gym.envs.env import BoxEnv
-from mimo_gym.envs.flat.features import Features, view_of
-from mimo_gym.envs.flat.spec import Twin, rate_scale
-from mimo_gym.envs.transmitter import transmitter_name
-from mimo_gym.errors import InfeasibleActionError, InputError
+from mimo_gym.envs.flat.features import Features
+from mimo_gym.envs.flat.spec import FlatSpec, rate_scale
+from mimo_gym.errors import InputError
 from mimo_gym.families import family
-from mimo_gym.problems import FeasibleSet
 from mimo_gym.rl.modules import evaluating, modules_of
 from mimo_gym.rl.players import Player
 from mimo_gym.rl.wrappers import Wrap, cores, unwrap
@@ -73,14 +75,14 @@ def as_agent(policy: Any, env: Any, *, training_steps: int | None = None) -> typ
             raise InputError(f"a policy must be callable, not an object of {type(one).__name__}")
         if hasattr(one, "predict") and not parallel:
             _check_model(one, env)
-    twin: Twin = core.interface.features.twin  # type: ignore[attr-defined]
+    twin = core.interface.spec
     stated = training_steps is not None
     steps = _checks.integer(
         "training_steps", training_steps if stated else getattr(policy, "num_timesteps", 0), 0
     )
     # The policy may have trained elsewhere too, or the env may have been made only for this call.
     played = (
-        [one.interface.features.twin.networks for one in cores(env, core) if one.episode]
+        [one.interface.spec.networks for one in cores(env, core) if one.episode]
         if not parallel
         else []
     )
@@ -117,7 +119,7 @@ def _each_policy(policy: Any, agents: Sequence[str]) -> list[Any]:
 def policy_agent(
     name: str,
     policies: Sequence[Any],
-    twin: Twin,
+    twin: FlatSpec,
     wraps: Sequence[Wrap],
     training: Training,
     parallel: bool = False,
@@ -149,12 +151,12 @@ def policy_agent(
 
 
 class _PolicyAgent(FunctionAgent, Pretrained):
-    twin: ClassVar[Twin]
+    twin: ClassVar[FlatSpec]
     parallel: ClassVar[bool]
     parts: ClassVar[object]  # all that may hold a module
 
-    def brief(self, told: Briefing) -> None:
-        super().brief(told)
+    def start(self, settings: ViewSettings) -> None:
+        super().start(settings)
         self._modes = ExitStack()
         self._modes.enter_context(evaluating(modules_of(self.parts)))
 
@@ -166,7 +168,7 @@ class _PolicyAgent(FunctionAgent, Pretrained):
     def mismatch(cls, task: Task, distributed: bool) -> str | None:
         if distributed and not cls.parallel:
             return f"{cls.__name__} plays the whole network, but this task is distributed"
-        trained, wanted = _sizes(cls.twin, cls.twin.feasible), _sizes(task, task.feasible)
+        trained, wanted = _sizes(cls.twin), _sizes(task)
         if not cls.twin.average_power:  # unit power in every slot also meets a limit on the mean
             del trained["power"]
         if cls.twin.subbands == 1:  # it does not look at them
@@ -178,8 +180,9 @@ class _PolicyAgent(FunctionAgent, Pretrained):
         return f"{cls.__name__} was trained with {ours}, but this task has {theirs}"
 
 
-def _sizes(owner: Twin | Task, feasible: FeasibleSet) -> dict[str, object]:
+def _sizes(owner: FlatSpec | Task) -> dict[str, object]:
     """What must agree, under the names of the env's arguments."""
+    feasible = owner.feasible
 
     def short(counts: tuple[int, ...]) -> object:
         return counts[0] if len(set(counts)) == 1 else list(counts)
@@ -193,11 +196,12 @@ def _sizes(owner: Twin | Task, feasible: FeasibleSet) -> dict[str, object]:
         "subbands": owner.subbands,
         "serving": list(feasible.groups) if family(owner.kind).shares_budget else None,
         "decoding": "sud" if family(owner.kind).one_receiver and owner.rate_count > 1 else "sic",
+        "constraint": feasible.constraint,
         "power": f"average with peak_power={feasible.budget:g}" if owner.average_power else "slot",
     }
 
 
-def _on_task(twin: Twin, task: Task) -> Twin:
+def _on_task(twin: FlatSpec, task: Task) -> FlatSpec:
     """An agent without channel knowledge is not told the SNR, and keeps the scale of training."""
     if task.amplitude is not None:
         scale = rate_scale(task.blank_problem, task.amplitude, twin.noise_std)
@@ -205,21 +209,19 @@ def _on_task(twin: Twin, task: Task) -> Twin:
     return dataclasses.replace(twin, horizon=task.horizon)
 
 
-def _send(f: FunctionView, twin: Twin, action: Any) -> Any:
-    """Play a flat action as the twin would, whatever the task's peak power, and recommend it."""
-    vectors, _ = twin.feasible.as_vectors(action)
-    if len(vectors) != 1:
-        raise InfeasibleActionError(f"a policy returns one flat action, not {len(vectors)}")
-    covariances = twin.feasible.decode(vectors[0])
+def _send(f: FunctionView, codec: ActionCodec, action: Any) -> Any:
+    """Play an action as the twin would, whatever the task's peak power, and recommend it."""
+    (covariances,) = codec.decode(action)
     feedback = f.query(covariances)
     f.recommend(covariances)
     return feedback
 
 
 def _play_together(
-    f: FunctionView, twin: Twin, policy: Any, wraps: Sequence[Wrap], rng: np.random.Generator
+    f: FunctionView, twin: FlatSpec, policy: Any, wraps: Sequence[Wrap], rng: np.random.Generator
 ) -> None:
-    env: gym.Env[Any, Any] = OnlineEnv(f, twin, rng, lambda action: _send(f, twin, action))
+    send = partial(_send, f, codec_for(twin.feasible, flat=True))
+    env: gym.Env[Any, Any] = OnlineEnv(f, twin, rng, send)
     for wrap in wraps:
         env = wrap(env)
     act, observation = Player(policy, False, env.action_space.shape), env.reset()[0]
@@ -227,19 +229,10 @@ def _play_together(
         observation = env.step(act(observation))[0]
 
 
-def _play_apart(f: FunctionView, twin: Twin, policies: Sequence[Any]) -> None:
-    task, joint = f.task, np.zeros(twin.feasible.dimension)
-    views = [view_of(twin.feasible, twin.rate_count, group) for group in range(len(policies))]
-    features = [Features(twin, task.blank_problem, task.amplitude, view) for view in views]
-    shared = len(set(map(id, policies))) < len(policies)
-    shapes = [joint[view.coordinates].shape for view in views]
+def _play_apart(f: FunctionView, twin: FlatSpec, policies: Sequence[Any]) -> None:
+    codec, shared = codec_for(twin.feasible, flat=True), len(set(map(id, policies))) < len(policies)
+    features = [Features(twin, f.task, group) for group in range(len(policies))]
+    shapes = (part.space().shape for part in codec.parts)
     players = [Player(one, shared, shape) for one, shape in zip(policies, shapes, strict=True)]
     while f.remaining:
-        for group, (view, own, act) in enumerate(zip(views, features, players, strict=True)):
-            action, wanted = act(observe(own, f)), shapes[group]
-            if np.shape(action) != wanted:
-                raise InfeasibleActionError(
-                    f"{transmitter_name(group)} must return shape {wanted}, not {np.shape(action)}"
-                )
-            joint[view.coordinates] = action
-        _send(f, twin, joint)
+        _send(f, codec, codec.join(lambda group: players[group](observe(features[group], f))))

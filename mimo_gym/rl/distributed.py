@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 from mimo_gym import _checks
-from mimo_gym.bench.agents import team
-from mimo_gym.bench.agents.protocol import Task, describe
+from mimo_gym.envs.config import task
+from mimo_gym.envs.config.task import Task
 
 if TYPE_CHECKING:
     from mimo_gym.envs.multiagent import MIMOParallelEnv
@@ -17,5 +17,6 @@ def local_task(env: "MIMOParallelEnv", agent: str) -> Task:
     knows nothing of the others. In place of a user's utility, it holds the sum of its own rates.
     """
     parallel = env.unwrapped
-    part = parallel.transmitters[_checks.choice("agent", agent, parallel.transmitters)]
-    return team.local_task(describe(parallel.single.setup, "bandit"), part)
+    names = parallel.possible_agents
+    group = names.index(_checks.choice("agent", agent, names))
+    return task.local_task(parallel.single.setup.task("bandit"), group)

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from mimo_gym._arrays import Array
-from mimo_gym.envs.flat.spec import ATTRIBUTE, Padding, Twin
+from mimo_gym.envs.flat.spec import ATTRIBUTE, FlatSpec, Padding
 from mimo_gym.errors import MimoGymWarning
 from mimo_gym.rl.wrappers import Wrap, stacked
 
 
-def shows_time(twin: Twin, frames: Array, tolerance: float = 0.0) -> bool:
+def shows_time(twin: FlatSpec, frames: Array, tolerance: float = 0.0) -> bool:
     """Whether each row's time left is that of some step, as it is unless it was normalised."""
-    time_left = frames[:, twin.rate_count].astype(float)
+    time_left = frames[:, twin.time_index].astype(float)
     slot = np.clip(np.rint((1 - time_left) * twin.horizon), 0, twin.horizon - 1)
     return bool(np.allclose(1 - slot / twin.horizon, time_left, rtol=2e-7, atol=tolerance))
 
 
-def stack_of(data: dict[str, Any], twin: Twin, name: str) -> Wrap | None:
+def stack_of(data: dict[str, Any], twin: FlatSpec, name: str) -> Wrap | None:
     """The stack behind the model's attributes `data`, or `None` if it had another wrapper."""
     space, length = data["observation_space"], twin.length or 0
     size = math.prod(getattr(space, "shape", None) or ())
@@ -30,7 +30,7 @@ def stack_of(data: dict[str, Any], twin: Twin, name: str) -> Wrap | None:
         return None
     flat, noted = len(space.shape) == 1, getattr(data["action_space"], ATTRIBUTE).get("paddings")
     # Gymnasium's stack tiles the bounds of the time left, which the first versions do not have.
-    tiled = (space.low.reshape(count, length)[:, twin.rate_count] == 0).all()
+    tiled = (space.low.reshape(count, length)[:, twin.time_index] == 0).all()
     if flat and not tiled and (noted == [] or np.isinf(space.high).any()):  # a VecFrameStack
         return None if noted else stacked(count, "zero", flat)
     padding = noted[0] if noted and len(noted) == 1 else _seen_padding(data, twin, count)
@@ -45,13 +45,13 @@ def stack_of(data: dict[str, Any], twin: Twin, name: str) -> Wrap | None:
     return stacked(count, padding, flat)
 
 
-def _seen_padding(data: dict[str, Any], twin: Twin, count: int) -> Padding | None:
+def _seen_padding(data: dict[str, Any], twin: FlatSpec, count: int) -> Padding | None:
     """That in an observation which the model kept, if one is from the start of an episode."""
     kept = [data.get(key) for key in ("_last_obs", "_last_original_obs")]
     whole = [one for one in kept if one is not None and one[0].size == count * (twin.length or 0)]
     for stack in (row.reshape(count, -1) for one in whole for row in one):
         if shows_time(twin, stack[-1:]):
-            slot = round((1 - stack[-1, twin.rate_count]) * twin.horizon)
+            slot = round((1 - stack[-1, twin.time_index]) * twin.horizon)
             if slot < count - 1:
                 return "reset" if (stack[0] == stack[-1 - slot]).all() else stack[0].tolist()
     return None

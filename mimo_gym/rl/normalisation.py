@@ -11,11 +11,9 @@ import numpy as np
 
 from mimo_gym._arrays import Array
 from mimo_gym.bench.loading.policy_files import statistics_files
-from mimo_gym.envs.flat.spec import ATTRIBUTE, Twin
+from mimo_gym.envs.flat.spec import ATTRIBUTE, FlatSpec
 from mimo_gym.errors import InputError, MimoGymWarning
 from mimo_gym.rl.frames import shows_time
-
-_MEANING = ("kind", "feedback", "observation", "feasible", "rx_antennas")  # in a twin's record
 
 
 class _Fit(IntEnum):
@@ -26,7 +24,7 @@ class _Fit(IntEnum):
     OWN = 4
 
 
-_DOUBTS = {
+_WARNINGS = {
     _Fit.FOREIGN: "they are from another env, or from earlier in its training",
     _Fit.UNCONFIRMED: "nothing in the two files shows that they belong together",
     _Fit.LATER: "they went on changing after its last step. If they are the ones that you mean, "
@@ -35,7 +33,7 @@ _DOUBTS = {
 
 
 def find_statistics(
-    model: Path, data: dict[str, Any], twin: Twin, length: int, named: Path | None
+    model: Path, data: dict[str, Any], twin: FlatSpec, length: int, named: Path | None
 ) -> Any:
     """The `named` ones, or else the best beside the model whose attributes are `data`.
 
@@ -58,15 +56,20 @@ def find_statistics(
             "name its file with the agent's parameter statistics, or train with norm_obs=False"
         )
     if fit < (_Fit.OWN if named is None else _Fit.LATER):
-        message = f"{model.name} plays with the statistics in {file.name}, but {_DOUBTS[fit]}"
+        message = f"{model.name} plays with the statistics in {file.name}, but {_WARNINGS[fit]}"
         warnings.warn(message, MimoGymWarning, stacklevel=1)
     return statistics
 
 
-def _fit(statistics: Any, data: dict[str, Any], twin: Twin, length: int) -> _Fit:
+def _meaning(record: dict[str, Any]) -> tuple[object, ...]:
+    spec = FlatSpec.read(record, "the statistics")
+    return spec.kind, spec.feedback, spec.observation, spec.feasible, spec.rx_antennas
+
+
+def _fit(statistics: Any, data: dict[str, Any], twin: FlatSpec, length: int) -> _Fit:
     spaces = data["action_space"], statistics.action_space
     ours, theirs = (getattr(space, ATTRIBUTE, {}) for space in spaces)
-    if ours and theirs and any(ours[key] != theirs[key] for key in _MEANING):
+    if ours and theirs and _meaning(ours) != _meaning(theirs):
         return _Fit.UNUSABLE
     marks = {ours.get("env"), theirs.get("env")}  # the first releases left no mark
     same_env = len(marks) == 1 and None not in marks

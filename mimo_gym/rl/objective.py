@@ -4,7 +4,7 @@ import copy
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from mimo_gym.bench.scoring.session import core_of
+from mimo_gym.bench.scoring.wrappers import core_of
 from mimo_gym.errors import MissingExtraError
 
 if TYPE_CHECKING:

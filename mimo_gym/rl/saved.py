@@ -13,7 +13,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from mimo_gym.bench.agents.protocol import Agent
-from mimo_gym.envs.flat.spec import ATTRIBUTE, Twin
+from mimo_gym.envs.flat.spec import ATTRIBUTE, FlatSpec
 from mimo_gym.errors import InputError, MimoGymWarning
 from mimo_gym.rl import frames
 from mimo_gym.rl.adapter import Training, policy_agent
@@ -54,7 +54,7 @@ class SavedModel:
                 f"{path.name} was not trained on a Box twin's own observations, so they cannot be "
                 "rebuilt for it. Wrap the model and its env with mimo_gym.rl.as_agent"
             )
-        self.twin = Twin.read(record, path.name)
+        self.twin = FlatSpec.read(record, path.name)
 
     def open(self, statistics: Path | None = None) -> tuple[Any, list[Wrap]]:
         """The policy alone and the wrappers that it needs. This unpickles, and so runs code."""

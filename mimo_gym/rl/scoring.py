@@ -12,7 +12,8 @@ from mimo_gym.bench.agents.protocol import Agent
 from mimo_gym.bench.evaluation import run_agent
 from mimo_gym.bench.loading.policy_files import load_policy
 from mimo_gym.bench.loading.registry import find_agent, supported_problems
-from mimo_gym.bench.scoring.session import Run, core_of, gap
+from mimo_gym.bench.scoring.run import Run, gap
+from mimo_gym.bench.scoring.wrappers import core_of
 
 RIVALS = ("waterfilling", "wmmse", "mm")
 

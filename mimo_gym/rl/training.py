@@ -143,7 +143,7 @@ def defaults(family: Family) -> dict[str, Any]:
 
 
 def _training_env(name: str, given: dict[str, Any]) -> Any:
-    # Short episodes fit in a rollout, so PPO sees the whole price of spending energy early.
+    # Short episodes fit in a rollout, so PPO sees the whole price of spending power early.
     arguments: dict[str, Any] = (
         defaults(classes_of(name)[0].family) | {"horizon": ROLLOUT // _ENVS} | given
     )

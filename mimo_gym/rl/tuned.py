@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mimo_gym import _checks
-from mimo_gym.envs.flat.spec import ATTRIBUTE, Twin
+from mimo_gym.envs.flat.spec import ATTRIBUTE, FlatSpec
 from mimo_gym.errors import InputError, MimoGymWarning
 from mimo_gym.problems import FeasibleSet
 from mimo_gym.rl.runtime import require_rl
@@ -21,8 +21,8 @@ _MAX_BATCH = 2**20
 def settings(env: Any, algorithm: str = "ppo") -> dict[str, Any]:
     """Tuned keywords for a stable-baselines3 algorithm, the policy included.
 
-    Without channel knowledge they are those of the agents `ppo` and `sac`. With it, or where
-    energy is carried over, PPO gets those of `mimo-gym train`.
+    Without channel knowledge they are those of the agents `ppo` and `sac`. With it, or under
+    average power, PPO gets those of `mimo-gym train`.
 
     Args:
         env: A Box twin, or a `VecEnv` of them.
@@ -42,7 +42,7 @@ def settings(env: Any, algorithm: str = "ppo") -> dict[str, Any]:
             "settings takes a Box twin with its own observations, such as "
             f"gym.make('mimo_gym/ICMaxMinBox-v1'), or a VecEnv of them, not {env!r}"
         )
-    twin, envs = Twin.read(record, "the env"), getattr(env, "num_envs", 1)
+    twin, envs = FlatSpec.read(record, "the env"), getattr(env, "num_envs", 1)
     if twin.late:
         message = (
             "these settings credit each reward to the latest action, but this env's reports are "
@@ -59,14 +59,14 @@ def settings(env: Any, algorithm: str = "ppo") -> dict[str, Any]:
     return _reading_ppo(twin, envs)
 
 
-def _reading_ppo(twin: Twin, envs: int) -> dict[str, Any]:
-    """PPO for a policy whose action depends on the channel or on the energy left."""
+def _reading_ppo(twin: FlatSpec, envs: int) -> dict[str, Any]:
+    """PPO for a policy whose action depends on the channel or on the state."""
     import torch
 
     from mimo_gym.rl import components
 
     steps = 4 * -(-ROLLOUT // (4 * envs))
-    # Where energy is carried over, larger steps drift to the peak power and find no way back.
+    # Under average power, larger steps drift to the peak power and find no way back.
     discount, rate, noise = (1.0, 5e-4, 0.25) if twin.average_power else (0.0, 6e-3, 0.7)
     return {
         "policy": "MlpPolicy",
@@ -79,7 +79,7 @@ def _reading_ppo(twin: Twin, envs: int) -> dict[str, Any]:
         "rollout_buffer_class": components.StandardisedRollouts,
         "policy_kwargs": {
             "features_extractor_class": components.Skipping,
-            "features_extractor_kwargs": {"skip": twin.rate_count + (not twin.average_power)},
+            "features_extractor_kwargs": {"skip": twin.time_index + (not twin.average_power)},
             "net_arch": [64, 64],
             "activation_fn": torch.nn.SiLU,
             "log_std_init": math.log(noise * action_scale(twin.feasible)),

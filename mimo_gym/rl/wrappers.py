@@ -8,7 +8,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from mimo_gym.bench.scoring.session import core_of
+from mimo_gym.bench.scoring.wrappers import core_of
 from mimo_gym.envs.env import MIMOEnv
 from mimo_gym.envs.flat.spec import Padding
 from mimo_gym.errors import InputError, MimoGymWarning

@@ -64,7 +64,7 @@ def general(
     return Ascent(hermitian_part(root @ dagger(root))[0], np.array(history), reason)
 
 
-def share_energy(
+def share_power(
     problem: Problem, gains: ComplexArray, starts: ComplexArray, peak: float
 ) -> tuple[ComplexArray, FloatArray]:
     """Covariances for slots whose mean power is limited to 1, and the prices of that power.

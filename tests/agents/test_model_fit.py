@@ -6,7 +6,6 @@ from mimo_agents.model_based.model_fit import ModelFit
 from mimo_agents.shared.channel_fit.carrier import CarrierModel, receivers_of
 from mimo_agents.shared.channel_fit.probes import random_beams
 from mimo_gym import Channels, InputError, evaluate
-from mimo_gym.bench.agents.protocol import describe
 from support import rayleigh
 
 UNEQUAL = {"users": 3, "serving": [0, 1, 0], "tx_antennas": [3, 2], "rx_antennas": [2, 3, 1]}
@@ -18,7 +17,7 @@ def make(name, horizon=1000, **arguments):
 
 
 def task_of(env):
-    return describe(env.unwrapped.setup, "bandit")
+    return env.unwrapped.setup.task("bandit")
 
 
 def broadcast(count):

@@ -7,7 +7,6 @@ import oracle
 from mimo_agents.matrix_learning.gradient_free_mxl import DECAYS, GradientFreeMXL, default_steps
 from mimo_agents.shared.mirror import Mirror
 from mimo_gym import Feedback, Slot, evaluate, load_channels
-from mimo_gym.bench.agents.protocol import describe
 from mimo_gym.errors import MimoGymWarning
 from support import rayleigh, sample_file
 
@@ -19,7 +18,7 @@ def make(name="MACThroughput", **arguments):
 
 
 def task_of(env):
-    return describe(env.unwrapped.setup, "bandit")
+    return env.unwrapped.setup.task("bandit")
 
 
 def median_gap(agent, instances, params=None, **arguments):
@@ -137,7 +136,7 @@ def test_mxl_converges_where_gains_are_far_from_equal():
 
 
 def test_the_default_steps_do_not_freeze_on_a_large_problem():
-    task = describe(make().unwrapped.setup, "bandit")
+    task = make().unwrapped.setup.task("bandit")
     gain, head_start = default_steps(task, 170)
     first, millionth = gain * (head_start + np.array([1, 1e6])) ** -DECAYS[0]
     assert 0.8 * first < millionth < first

@@ -101,7 +101,8 @@ import importlib, sys
 import mimo_agents.rl.ppo, mimo_agents.rl.sac, mimo_gym.rl
 print("torch" in sys.modules)
 sys.modules["stable_baselines3"] = sys.modules["pettingzoo"] = None
-for name in ("mimo_agents.rl.ppo", "mimo_agents.rl.sac", "mimo_gym.envs.sb3", "mimo_gym.envs.multiagent"):
+for name in ("mimo_agents.rl.ppo", "mimo_agents.rl.sac",
+             "mimo_gym.envs.sb3", "mimo_gym.envs.multiagent"):
     sys.modules.pop(name, None)
     try:
         importlib.import_module(name)

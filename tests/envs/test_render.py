@@ -46,9 +46,9 @@ def test_a_long_episode_keeps_a_short_curve_of_exact_means():
     ).unwrapped
     env.reset(seed=0)
     rewards = [env.step(np.zeros(48))[1] for _ in range(7)]
-    scene = env._renderer.scene()
-    np.testing.assert_allclose(scene.objectives, [np.mean(rewards[k : k + 3]) for k in (0, 3, 6)])
-    np.testing.assert_allclose(scene.steps, [2, 5, 7])
+    frame = env._renderer.frame()
+    np.testing.assert_allclose(frame.objectives, [np.mean(rewards[k : k + 3]) for k in (0, 3, 6)])
+    np.testing.assert_allclose(frame.steps, [2, 5, 7])
 
 
 @pytest.mark.parametrize("mode", ["ansi", "rgb_array"])

@@ -63,21 +63,13 @@ def test_what_is_not_obeyed_is_reported():
     with pytest.raises(mimo_gym.InputError, match="120 dB"):
         env.unwrapped.snr_db = 500
     assert env.unwrapped.snr_db == 15
-    env.snr_db = 0  # as the set_attr of stable-baselines3 does
-    with pytest.warns(MimoGymWarning, match="on the wrapper RecordEpisodeStatistics"):
-        env.reset()
 
 
-def test_batches_obey_or_report_too():
-    util = pytest.importorskip("stable_baselines3.common.env_util")
+def test_a_batch_of_stable_baselines3_obeys_too():
+    pytest.importorskip("stable_baselines3")
     from mimo_gym.envs.sb3 import MIMOVecEnv
 
     ours, fresh = MIMOVecEnv(env_id("ic", True), 2), MIMOVecEnv(env_id("ic", True), 2, snr_db=3)
     ours.snr_db = 3
     ours.reset(), fresh.reset()
     np.testing.assert_array_equal(*(envs.step(np.zeros((2, 48)))[1] for envs in (ours, fresh)))
-    wrapped = gym.wrappers.vector.RecordEpisodeStatistics(gym.make_vec(env_id("ic", True), 2))
-    for envs in (util.make_vec_env(env_id("ic", True), 2), wrapped):
-        envs.snr_db = 3
-        with pytest.warns(MimoGymWarning, match="has no effect"):
-            envs.reset()

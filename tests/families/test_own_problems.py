@@ -11,7 +11,8 @@ import mimo_gym
 import oracle
 from mimo_gym import InputError, register_problem
 from mimo_gym.bench.loading.registry import find_agent
-from mimo_gym.bench.scoring.session import Session, gap
+from mimo_gym.bench.scoring.run import gap
+from mimo_gym.bench.scoring.session import Session
 from mimo_gym.envs.multiagent import MIMOParallelEnv
 from mimo_gym.problems import SmallestRate, WeightedSum
 from mimo_gym.problems.guards import utility_digest

@@ -6,7 +6,6 @@ import pytest
 
 import mimo_gym
 from mimo_gym import InputError
-from mimo_gym.bench.agents.protocol import describe
 from mimo_gym.bench.loading.registry import find_agent
 from mimo_gym.errors import MimoGymWarning
 from mimo_gym.rl.unrolled import agent, decision
@@ -25,7 +24,7 @@ def make(kind, **arguments):
 def played(env, policy="unrolled", **params):
     """The objective, with no reference to wait for."""
     cls = find_agent(policy) if isinstance(policy, str) else policy
-    task = describe(env.setup, "csi")
+    task = env.setup.task("csi")
     q = cls(task, np.random.default_rng(0), **params).act(mimo_gym.Slot(1, env.problem.gain))
     return env.problem.objective(env.problem.feasible.check(q))
 

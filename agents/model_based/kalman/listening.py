@@ -21,7 +21,7 @@ class Listening:
 
     def __init__(self, task: Task) -> None:
         self._task, feasible, sizes = task, task.feasible, task.subband_sizes
-        self._alone, self._groups = task.blank_problem.one_receiver, np.array(feasible.groups)
+        self._alone, self._groups = task.one_receiver, np.array(feasible.groups)
         antennas = feasible.station_antennas
         self._edges = np.cumsum([0, *antennas])
         self.stations = np.repeat(np.arange(len(antennas)), antennas)

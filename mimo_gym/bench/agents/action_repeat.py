@@ -8,11 +8,11 @@ import dataclasses
 from typing import Any
 
 from mimo_gym._arrays import from_tensors
-from mimo_gym.bench.agents.protocol import Feedback, Slot
 from mimo_gym.bench.scoring.session import Session
+from mimo_gym.envs.feedback.messages import Feedback, Slot, make_slot
 
 
-class Holding:
+class TurnCounter:
     """Counts the turns of an episode.
 
     Attributes:
@@ -21,7 +21,6 @@ class Holding:
     """
 
     def __init__(self, session: Session) -> None:
-        self._slots = session.task.horizon
         self.task = dataclasses.replace(session.task, horizon=max(_count_turns(session), 1))
         self.done, self._first = 0, 0
 
@@ -31,9 +30,8 @@ class Holding:
         return not self._first and self.done < self.task.horizon
 
     def own(self, slot: Slot) -> Slot:
-        """A slot as the agent sees it. A unit of energy lasts one turn."""
-        energy, share = slot.energy_left, self.task.horizon / self._slots
-        return Slot(self.done + 1, slot.channels, None if energy is None else energy * share)
+        """A slot as the agent sees it, with turns in place of slots."""
+        return make_slot(self.done + 1, self.task.horizon, slot.channels, **slot.state)
 
     def begin(self, step: int) -> None:
         self._first = step
@@ -57,21 +55,21 @@ def _count_turns(session: Session) -> int:
     return turns
 
 
-class Held:
+class ActionRepeat:
     """An agent of turns, as one of slots. The slots after its last turn keep its last action."""
 
-    def __init__(self, learner: Any, holding: Holding) -> None:
-        self._learner, self._holding = learner, holding
+    def __init__(self, learner: Any, counter: TurnCounter) -> None:
+        self._learner, self._counter = learner, counter
 
     def act(self, slot: Slot) -> Any:
-        if self._holding.ready:
-            action = self._learner.act(self._holding.own(slot))
+        if self._counter.ready:
+            action = self._learner.act(self._counter.own(slot))
             self._action = copy.deepcopy(from_tensors(action))  # the agent may write to its own
-            self._holding.begin(slot.step)
+            self._counter.begin(slot.step)
         return self._action
 
     def observe(self, feedback: Feedback) -> None:
-        if (answer := self._holding.answer(feedback)) is not None:
+        if (answer := self._counter.answer(feedback)) is not None:
             self._learner.observe(answer)
 
     def recommend(self) -> Any:

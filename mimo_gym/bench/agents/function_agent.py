@@ -17,9 +17,11 @@ import numpy as np
 from mimo_gym._arrays import ComplexArray, FloatArray
 from mimo_gym.bench.agents.answers import take_answer
 from mimo_gym.bench.agents.function_view import FunctionView
-from mimo_gym.bench.agents.online import Briefing
-from mimo_gym.bench.agents.protocol import Agent, Feedback, Slot, Task
+from mimo_gym.bench.agents.protocol import Agent
+from mimo_gym.bench.agents.turns import ViewSettings
 from mimo_gym.bench.scoring.session import Population
+from mimo_gym.envs.config.task import Task
+from mimo_gym.envs.feedback.messages import Feedback, Slot
 from mimo_gym.errors import MimoGymWarning
 
 _DECLARED = ("feedback", "problems", "training_steps", "handles_delay", "version")
@@ -41,9 +43,9 @@ class FunctionAgent(Agent):
         self._params = params
         self._turns = _Handoff(task.horizon)
 
-    def brief(self, told: Briefing) -> None:
+    def start(self, settings: ViewSettings) -> None:
         """Comes before the first step."""
-        self._view = FunctionView.over(self.task, self._turns, told, self.rng)
+        self._view = FunctionView.over(self.task, self._turns, settings, self.rng)
 
     def _run(self) -> None:
         view = self._view

@@ -5,6 +5,7 @@ import os
 import pickle
 import threading
 from collections import deque
+from dataclasses import replace
 from numbers import Real
 from typing import Any, NoReturn, Self
 
@@ -13,11 +14,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mimo_gym._arrays import ComplexArray, FloatArray, from_tensors
-from mimo_gym.bench.agents.action_repeat import Holding
-from mimo_gym.bench.agents.online import Briefing, OnlineEnv, briefing
-from mimo_gym.bench.agents.protocol import Feedback, Slot, Task
-from mimo_gym.bench.agents.turns import BudgetSpent, Scored, Turns
-from mimo_gym.bench.scoring.session import Population, Run, Session, core_of
+from mimo_gym.bench.agents.action_repeat import TurnCounter
+from mimo_gym.bench.agents.online import OnlineEnv
+from mimo_gym.bench.agents.turns import BudgetSpent, Scored, Turns, ViewSettings
+from mimo_gym.bench.scoring.run import Run
+from mimo_gym.bench.scoring.session import Population, Session
+from mimo_gym.bench.scoring.wrappers import core_of
+from mimo_gym.envs.actions import codec_for
+from mimo_gym.envs.config.task import Task
+from mimo_gym.envs.feedback.messages import Feedback, Slot
 from mimo_gym.errors import InfeasibleActionError, InputError
 
 _MOST_ENTRIES = 2**20  # of the channels or covariances in one batch
@@ -69,22 +74,27 @@ class FunctionView:
                 "your loop to evaluate as an agent, search(f, rng)"
             )
         session = Session(env, "bandit", seed)
-        told = briefing(session.setup, "bandit", held=True, batched=session.batched)
-        turns = Scored(session, holding := Holding(session), lambda: self.recommendation)
-        self._attach(holding.task, turns, told, session.rng)
+        turns = Scored(session, counter := TurnCounter(session), lambda: self.recommendation)
+        settings = ViewSettings.of(session, counter.task, "bandit", late=False)
+        self._attach(counter.task, turns, settings, session.rng)
 
     @classmethod
-    def over(cls, task: Task, turns: Turns, told: Briefing, rng: np.random.Generator) -> Self:
+    def over(
+        cls, task: Task, turns: Turns, settings: ViewSettings, rng: np.random.Generator
+    ) -> Self:
         """The view that a function agent gets."""
         view = cls.__new__(cls)
-        cls._attach(view, task, turns, told, rng)
+        cls._attach(view, task, turns, settings, rng)
         return view
 
-    def _attach(self, task: Task, turns: Turns, told: Briefing, rng: np.random.Generator) -> None:
-        self.task, self._turns, self._told, self._rng = task, turns, told, rng
+    def _attach(
+        self, task: Task, turns: Turns, settings: ViewSettings, rng: np.random.Generator
+    ) -> None:
+        self.task, self._turns, self._settings, self._rng = task, turns, settings, rng
         self.dimension, self.budget = task.feasible.dimension, task.horizon
         self.last: Feedback | None = None
-        self._best, self._best_reward = task.feasible.isotropic(), -math.inf
+        self._codec = codec_for(task.feasible)
+        self._best, self._best_reward = self._codec.baseline(), -math.inf
         self._recommended: ComplexArray | None = None
         self._spent, self._lock, self._pid = 0, threading.RLock(), os.getpid()
         self._run: Run | None = None
@@ -125,7 +135,7 @@ class FunctionView:
         most = _MOST_ENTRIES // max(map(math.prod, (feasible.shape, self.task.channel_shape)))
         with self._lock:
             # The last row is an ordinary query, which leaves `last` and its checkpoint as usual.
-            ours = self._told.batched and os.getpid() == self._pid
+            ours = self._settings.batched and os.getpid() == self._pid
             while ours and (count := min(len(vectors) - done - 1, self.remaining - 1, most)) > 0:
                 rows = slice(done, done := done + count)
                 rewards[rows] = self._play_many(feasible.decode_batch(vectors[rows]))
@@ -175,7 +185,7 @@ class FunctionView:
         Args:
             observation: The form of the channels, as for the twin.
         """
-        return OnlineEnv(self, self._told.twin(self.task, observation), self._rng)
+        return OnlineEnv(self, replace(self._settings.spec, observation=observation), self._rng)
 
     def result(self) -> Run:
         """End the run and score it. Queries that are left are spent on the recommendation."""
@@ -206,16 +216,11 @@ class FunctionView:
         return self
 
     def _decode(self, x: Any) -> ComplexArray:
-        feasible, x = self.task.feasible, from_tensors(x)
-        per_user = isinstance(x, list | tuple) and x and getattr(x[0], "ndim", 0) > 1
-        if per_user or getattr(x, "shape", None) in (feasible.shape, (1, *feasible.shape)):
-            return feasible.admit(feasible.as_array(x), self._told.project).copy()
-        covariances = feasible.decode(x)
-        if covariances.size != math.prod(feasible.shape):
-            raise InfeasibleActionError(
-                f"a query is one vector of {self.dimension} numbers, not shape {np.shape(x)}"
-            )
-        return covariances.reshape(feasible.shape)
+        given = from_tensors(x)
+        action = self._codec.read(given)
+        if action is not given:  # the codec has made it, of a flat vector
+            return self._codec.as_array(action)
+        return self.task.feasible.admit(self._codec.as_array(action), self._settings.project).copy()
 
 
 def _is_population(x: Any) -> bool:

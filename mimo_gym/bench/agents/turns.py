@@ -2,16 +2,41 @@
 
 from collections.abc import Callable
 from time import perf_counter
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from mimo_gym._arrays import ComplexArray, FloatArray
-from mimo_gym.bench.agents.action_repeat import Holding
-from mimo_gym.bench.agents.protocol import Feedback, Slot
-from mimo_gym.bench.scoring.session import Population, Run, Session
+from mimo_gym.bench.agents.action_repeat import TurnCounter
+from mimo_gym.bench.scoring.run import Run
+from mimo_gym.bench.scoring.session import Population, Session
+from mimo_gym.envs.config.task import Task
+from mimo_gym.envs.feedback.messages import Feedback, Slot
+from mimo_gym.envs.flat.spec import FlatSpec, rate_scale
 
 
 class BudgetSpent(RuntimeError):
     """The function was called once more than its budget allows."""
+
+
+class ViewSettings(NamedTuple):
+    """What a function's view needs beyond the task.
+
+    Attributes:
+        spec: That of its twin. It names neither the instance nor the noise.
+        project: Whether the env projects an infeasible action.
+        batched: Whether a population can be played in one call.
+    """
+
+    spec: FlatSpec
+    project: bool
+    batched: bool
+
+    @classmethod
+    def of(cls, session: Session, task: Task, feedback: str, late: bool) -> "ViewSettings":
+        """For the task of one agent. `late` is whether it is shown that a report is missing."""
+        setup = session.setup
+        scale = rate_scale(setup.problem, setup.amplitude, setup.noise_std)
+        spec = FlatSpec.of(task, feedback=feedback, observation="raw", rate_scale=scale, late=late)
+        return cls(spec, setup.project, session.batched and not task.distributed)
 
 
 class Turns(Protocol):
@@ -34,29 +59,29 @@ class Scored:
     """The turns of a view that was made by hand."""
 
     def __init__(
-        self, session: Session, holding: Holding, recommend: Callable[[], ComplexArray]
+        self, session: Session, counter: TurnCounter, recommend: Callable[[], ComplexArray]
     ) -> None:
-        self._session, self._holding, self._recommend = session, holding, recommend
+        self._session, self._counter, self._recommend = session, counter, recommend
         self._seconds, self._returned = 0.0, perf_counter()
 
     def slot(self) -> Slot:
-        return self._holding.own(self._session.slot())
+        return self._counter.own(self._session.slot())
 
     def play(self, covariances: ComplexArray) -> Feedback:
         self._seconds += perf_counter() - self._returned
         session, answer = self._session, None
-        self._holding.begin(session.step + 1)
+        self._counter.begin(session.step + 1)
         while answer is None:
             if session.step == session.task.horizon:
                 raise BudgetSpent("no report arrived within the horizon")
-            answer = self._holding.answer(self._recorded().play(covariances))
+            answer = self._counter.answer(self._recorded().play(covariances))
         self._returned = perf_counter()
         return answer
 
     def play_many(self, population: Population) -> FloatArray:
         self._seconds += perf_counter() - self._returned
         rewards = self._recorded().play_many(population)
-        self._holding.done += len(rewards)
+        self._counter.done += len(rewards)
         self._returned = perf_counter()
         return rewards
 

@@ -17,11 +17,13 @@ from pathlib import Path
 from typing import Any
 
 from mimo_gym import _checks
+from mimo_gym._moved import MOVED
 from mimo_gym.bench.agents.function_agent import agent_of
-from mimo_gym.bench.agents.protocol import Agent, Pretrained, Task
+from mimo_gym.bench.agents.protocol import Agent, Pretrained
 from mimo_gym.bench.loading.policy_files import is_policy, load_policy, policy_bundle
 from mimo_gym.bench.loading.sources import Bundle, explained, module_files
 from mimo_gym.envs.config.setup import FEEDBACK
+from mimo_gym.envs.config.task import Task
 from mimo_gym.errors import InputError
 from mimo_gym.families import FAMILIES
 
@@ -140,7 +142,7 @@ def locate(
         if len({entry.value for entry in entries}) > 1:
             values = " and ".join(sorted({entry.value for entry in entries}))
             raise InputError(f"two packages have an agent {spec!r}: name one of {values}")
-        return Source(spec, entries[0].module, entries[0].attr)
+        return Source(spec, MOVED.get(entries[0].module, entries[0].module), entries[0].attr)
     if place.endswith(".py"):
         return Source(spec, "", attribute, Bundle.of_file("agent", folder, place))
 
@@ -149,7 +151,7 @@ def locate(
         raise InputError(f"{place!r} in the agent {spec!r} is neither a module nor a .py file")
     local = [] if parts[0] == "mimo_gym" else module_files(folder, parts)
     if not local:
-        return Source(spec, place, attribute)
+        return Source(spec, MOVED.get(place, place), attribute)
     lone = local[-1].parent == folder
     return Source(spec, "" if lone else place, attribute, Bundle.read(folder, local[-1]))
 
@@ -209,8 +211,8 @@ def handles_delay(agent: type, params: Mapping[str, Any]) -> bool:
     """Whether it says so. A subclass with an `observe` of its own must say so itself."""
     for base in agent.__mro__:
         if "handles_delay" in vars(base):
-            declared = base.handles_delay  # type: ignore[attr-defined]
-            return bool(declared(params) if callable(declared) else declared)
+            chosen = vars(base).get("frozen", {}).get(params.get("version"), base)
+            return bool(chosen.handles_delay)
         if "observe" in vars(base):
             break
     return False

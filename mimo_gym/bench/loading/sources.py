@@ -22,7 +22,7 @@ from types import ModuleType, SimpleNamespace
 from mimo_gym.errors import InputError, MissingExtraError
 from mimo_gym.kernels.jit import caching_in
 
-scratch: Path | None = None  # where copies go, in a process whose keeper removes them
+scratch: Path | None = None  # where copies go, in a process whose fork server removes them
 _folders: dict[str, Path] = {}
 _NEVER_HIDDEN = {*sys.stdlib_module_names, "__main__", "mimo_gym", "mimo_agents", "numpy"}
 

@@ -175,6 +175,10 @@ class Board:
             each = [metrics.interquartile_mean(gaps.ravel()) for gaps in self.final_gaps(name)]
             worst = int(np.argmax(each))
             row["Worst task"] = f"{cells[worst].task.id}: {gap_text(each[worst])}"
+        for measure in self.results.measures(self.tasks):
+            values = [r.measures[measure] for c in cells for r in c.runs if measure in r.measures]
+            whole = len(values) == sum(len(cell.runs) for cell in cells)  # a failure must not help
+            row[measure] = _amount(float(np.mean(values))) if whole else "-"
         row["Failed"] = row["Not played"] = ""  # their places
         row["Regret/step" if pooled else "Regret"] = _amount(self.regret(name))
         for target in TARGETS:

@@ -13,7 +13,7 @@ from mimo_gym.bench.results.store import AgentEntry, Failure, Manifest, Record, 
 from mimo_gym.bench.runner.inputs import Inputs, differing
 from mimo_gym.bench.runner.plan import suite_change
 from mimo_gym.bench.scoring import metrics
-from mimo_gym.bench.scoring.session import gap
+from mimo_gym.bench.scoring.run import gap
 from mimo_gym.bench.suites.model import digest
 from mimo_gym.errors import InputError
 from mimo_gym.families import family
@@ -117,6 +117,11 @@ class Results:
     def agents_on(self, tasks: Sequence[TaskEntry]) -> list[str]:
         """The agents that have finished all of these tasks."""
         return [name for name in self.agents if all((t.id, name) in self.cells for t in tasks)]
+
+    def measures(self, tasks: Sequence[TaskEntry]) -> list[str]:
+        """The names of these tasks' own figures."""
+        each = (self.runs.get((task.id, name), {}) for task in tasks for name in self.agents)
+        return sorted({name for runs in each for run in runs.values() for name in run.measures})
 
     def each_run(self) -> Iterator[tuple[TaskEntry, AgentEntry, int, int, Record]]:
         """Every finished run with its instance and seed, in the same order from any folders."""

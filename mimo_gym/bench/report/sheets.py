@@ -38,7 +38,9 @@ def write_sheets(suites: Sequence[Results], folder: Path) -> None:
     _write(folder / "results.csv", [*_KEYS, *scores], rows)
     targets = [f"queries_to_{target}" for target in TARGETS]
     header = [*_KEYS, *scores, *targets, *_FIELDS, "agent_seconds", "message", *_LATER]
-    _write(folder / "runs.csv", header, ([*keys, *_summary(task, run)] for keys, task, run in runs))
+    measures = sorted({name for suite in suites for name in suite.measures(suite.manifest.tasks)})
+    rows = ([*keys, *_summary(t, run), *map(run.measures.get, measures)] for keys, t, run in runs)
+    _write(folder / "runs.csv", [*header, *(str(_inert(name)) for name in measures)], rows)
 
 
 def _checkpoints(task: TaskEntry, run: Record) -> Iterator[Sequence[object]]:

@@ -17,7 +17,7 @@ from llvmlite import binding as llvm
 from mimo_gym._io.files import replacing
 from mimo_gym.bench.results.store import AgentEntry, Record, Store, run_key
 from mimo_gym.bench.scoring.reference import Reference
-from mimo_gym.bench.scoring.session import gap
+from mimo_gym.bench.scoring.run import gap
 from mimo_gym.bench.suites.model import Suite, digest
 from mimo_gym.bench.suites.references import reference_key
 from mimo_gym.errors import InputError

@@ -122,6 +122,7 @@ class Record:
     trained_on_instance: bool | None = None
     inputs: dict[str, str] = field(default_factory=dict)
     stored: str | None = None
+    measures: dict[str, float] = field(default_factory=dict)
 
 
 def slug(name: str) -> str:

@@ -1,6 +1,6 @@
 """The program that gives every call a process of its own, and ends all that the call leaves behind.
 
-A keeper never runs a user's code, and never unpickles a call, so what it forks is always clean.
+A fork server never runs a user's code or unpickles a call, so what it forks is always clean.
 `processes.py` starts it, and sends it one call at a time.
 """
 
@@ -57,7 +57,7 @@ def serve(parent: int, method: str, prefix: str) -> NoReturn:
     _pipes.extend((requests, replies))
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what an agent prints stays out of the leaderboard
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the runner takes Ctrl-C, and ends its keepers
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the runner takes Ctrl-C, and ends us
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     with suppress(EOFError, BrokenPipeError, SystemExit, psutil.NoSuchProcess):
         runner = psutil.Process(parent)

@@ -12,7 +12,7 @@ from mimo_gym.bench.loading.registry import Source
 from mimo_gym.bench.results.store import AgentEntry, Failure, Record
 from mimo_gym.bench.runner import deadline, inputs
 from mimo_gym.bench.scoring.reference import Reference
-from mimo_gym.bench.scoring.session import Run
+from mimo_gym.bench.scoring.run import Run
 from mimo_gym.bench.seeding import seeded
 from mimo_gym.bench.suites.model import SuiteTask
 from mimo_gym.errors import InfeasibleActionError, MimoGymWarning

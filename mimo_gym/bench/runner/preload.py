@@ -1,4 +1,4 @@
-"""What a keeper loads once, so that its children need not: libraries, and our compiled kernels."""
+"""What a fork server loads once, so that its children need not: libraries, and our kernels."""
 
 import gc
 import importlib
@@ -15,7 +15,7 @@ LIBRARIES = frozenset(
     ("mimo_gym", "mimo_agents", "numpy", "scipy", "numba", "cma", "torch", "stable_baselines3")
 )
 
-_modules: set[str] = set()  # what the keeper holds
+_modules: set[str] = set()  # what the fork server holds
 _known: dict[str, int] = {}  # and how many signatures of each kernel
 
 
@@ -29,7 +29,7 @@ def begin() -> None:
 
 
 def news() -> bytes:
-    """In a child: the libraries and kernels that it needed, and that the keeper lacks."""
+    """In a child: the libraries and kernels that it needed, and that the fork server lacks."""
     # From the end, since a child copies the page of every object that it looks at.
     added: list[str] = []
     with suppress(RuntimeError):  # a thread that the agent left may be importing
@@ -44,7 +44,7 @@ def news() -> bytes:
 
 
 def learn(told: bytes) -> None:
-    """In the keeper: load a child's `news`."""
+    """In the fork server: load a child's `news`."""
     if not told:
         return
     modules, kernels = pickle.loads(told)

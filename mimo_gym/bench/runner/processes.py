@@ -34,7 +34,7 @@ _ENVIRONMENT = {f"{name}_NUM_THREADS": "1" for name in _LIBRARIES} | {
 }
 _PROGRAM = "from mimo_gym.bench.runner.fork_server import serve; serve({}, {!r}, {!a})"
 
-_idle: dict["_Keeper", threading.Timer] = {}
+_idle: dict["_ForkServer", threading.Timer] = {}
 _lock = threading.Lock()
 
 
@@ -62,24 +62,24 @@ def cause_of_death(reply: Reply) -> str:
 def perform(call: bytes, abandoned: Callable[[], bool] = lambda: False) -> Reply:
     """Make a packed call. A process that dies is given a second try, unless its time was up."""
     for _ in range(2):
-        keeper = _take()
+        server = _take()
         try:
-            reply = keeper.ask(call, abandoned)
+            reply = server.ask(call, abandoned)
         except BaseException:
-            keeper.close()
+            server.close()
             raise
         if reply is None:
-            keeper.close()
+            server.close()
             reply = Reply(None)
         else:
-            _give_back(keeper)
+            _give_back(server)
         if reply.result is not None or reply.timed_out:
             break
     assert reply is not None
     return reply
 
 
-class _Keeper:
+class _ForkServer:
     def __init__(self, context: tuple[str, dict[str, str], str]) -> None:
         self.context = folder, environment, method = context
         self._prefix = Path(tempfile.gettempdir(), f"mimo-gym-{os.urandom(6).hex()}-")
@@ -93,7 +93,7 @@ class _Keeper:
         )
 
     def ask(self, call: bytes, abandoned: Callable[[], bool]) -> Reply | None:
-        """The reply, or `None` if the keeper itself has died."""
+        """The reply, or `None` if the fork server itself has died."""
         answer: Future[Reply | None] = Future()
         threading.Thread(
             target=lambda: answer.set_result(self._exchange(call)), daemon=True
@@ -120,44 +120,44 @@ class _Keeper:
             process.wait(2)
         kill(family)
         process.kill()
-        if sys.platform != "win32":  # the orphans of a keeper that was killed
+        if sys.platform != "win32":  # the orphans of a fork server that was killed
             with suppress(OSError):
                 os.killpg(process.pid, signal.SIGKILL)
         process.wait()
         for pipe in (process.stdin, process.stdout):
             with suppress(OSError):
                 pipe.close()
-        # A keeper that was killed could not clean up, and on Windows `terminate` kills.
+        # A fork server that was killed could not clean up, and on Windows `terminate` kills.
         for folder in self._prefix.parent.glob(f"{self._prefix.name}*"):
             shutil.rmtree(folder, ignore_errors=True)
 
 
-def _take() -> _Keeper:
-    """An idle keeper that was started as a new one would be, or else a new one."""
+def _take() -> _ForkServer:
+    """An idle server that was started as a new one would be, or else a new one."""
     path = os.pathsep.join(map(os.path.abspath, sys.path))
     context = os.getcwd(), os.environ | _ENVIRONMENT | {"PYTHONPATH": path}, START_METHOD
     with _lock:
-        for keeper in reversed(_idle):
-            if keeper.context == context:
-                _idle.pop(keeper).cancel()
-                return keeper
+        for server in reversed(_idle):
+            if server.context == context:
+                _idle.pop(server).cancel()
+                return server
     close_idle()
-    return _Keeper(context)
+    return _ForkServer(context)
 
 
-def _give_back(keeper: _Keeper) -> None:
-    timer = threading.Timer(IDLE_SECONDS, close_idle, [keeper])
+def _give_back(server: _ForkServer) -> None:
+    timer = threading.Timer(IDLE_SECONDS, close_idle, [server])
     timer.daemon = True
     with _lock:
-        _idle[keeper] = timer
+        _idle[server] = timer
     timer.start()
 
 
 @atexit.register
-def close_idle(only: _Keeper | None = None) -> None:
-    """End the keepers that wait for a call."""
+def close_idle(only: _ForkServer | None = None) -> None:
+    """End the fork servers that wait for a call."""
     with _lock:
-        ending = {keeper: _idle.pop(keeper) for keeper in list(_idle) if only in (None, keeper)}
-    for keeper, timer in ending.items():
+        ending = {server: _idle.pop(server) for server in list(_idle) if only in (None, server)}
+    for server, timer in ending.items():
         timer.cancel()
-        keeper.close()
+        server.close()

@@ -1,5 +1,6 @@
 """What the planner must know of an agent. A user's code is asked in a process of its own."""
 
+import copy
 import json
 import warnings
 from collections.abc import Mapping, Sequence
@@ -9,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from mimo_gym import _checks
-from mimo_gym.bench.agents.protocol import Pretrained, Task, describe
+from mimo_gym.bench.agents.protocol import Pretrained
 from mimo_gym.bench.loading import registry
 from mimo_gym.bench.runner import deadline, processes
 from mimo_gym.bench.seeding import seeded
 from mimo_gym.bench.suites.model import SuiteTask
+from mimo_gym.envs.config.task import Task
 from mimo_gym.errors import InputError
 
 
@@ -94,7 +96,7 @@ def _look(
 
 
 def _description(task: SuiteTask, feedback: str) -> Task:
-    return describe(task.env(task.instances[0], feedback).setup, feedback)
+    return copy.deepcopy(task.env(task.instances[0], feedback).setup.task(feedback))
 
 
 def _try_params(cls: type, name: str, params: Mapping[str, Any], task: SuiteTask) -> None:

@@ -1,9 +1,6 @@
 """The values that a run is scored against, and the slots on which it is scored."""
 
-import hashlib
 import itertools
-import pickle
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,17 +10,8 @@ from mimo_gym.channels.streams import SCORING, generator
 from mimo_gym.envs.config.setup import Setup
 from mimo_gym.envs.episode import Episode
 from mimo_gym.errors import InputError
-from mimo_gym.families import Family
-from mimo_gym.families.solving import solve, usual_starts
-from mimo_gym.problems import MCProblem, Problem
-from mimo_gym.problems.guards import utility_digest
-from mimo_gym.solvers import dual_subgradient, priced_subproblem
-from mimo_gym.solvers.general import share_energy
 
-STATIC_EFFORT = 8  # times the solver's usual starts, on a static channel with one carrier
 MAX_FADING_HORIZON = 10**8
-_CACHE_SIZE = 256
-_cache: dict[tuple[Family, bytes], "Reference"] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +38,7 @@ class Reference:
     Attributes:
         best: The objective, less what power above 1 costs at `prices`.
         fingerprint: That of the sampled slots.
-        prices: Where slots share their energy, what each link's power is worth. Empty otherwise.
+        prices: Under average power, what each link's power is worth. Empty otherwise.
     """
 
     best: tuple[float, ...]
@@ -123,80 +111,3 @@ def check_fingerprint(setup: Setup, sample: Sample, reference: Reference) -> Non
             f"the stored reference is for other channels: its fingerprint is "
             f"{reference.fingerprint}, and that of this instance is {actual}"
         )
-
-
-def compute_reference(setup: Setup, sample: Sample, thorough: bool = False) -> Reference:
-    """Solve the sampled slots. Recent results are remembered, so that agents share the work.
-
-    A reference that ships is `thorough`: it gives a few subcarriers the effort of one. Only one
-    that is stored needs a fingerprint, so this has none.
-    """
-    problem, static = setup.problem, setup.source.static
-    utility = utility_digest(problem.utility, problem.rate_count)
-    structure = [getattr(problem, name, None) for name in ("weights", "noise", "decoding")]
-    content = pickle.dumps(
-        (utility, repr(setup.feasible), structure, static, sample.slots, thorough)
-    )
-    key = setup.family, hashlib.sha256(content + sample.gains.tobytes()).digest()
-    if key not in _cache:
-        if len(_cache) >= _CACHE_SIZE:
-            del _cache[next(iter(_cache))]
-        prices: Sequence[float] = ()
-        if setup.feasible.budget > 1 and not static:
-            share = _sum_rate_at_prices if problem.maximises_sum else _utility_at_prices
-            best, prices = share(problem, sample.gains, setup.feasible.budget)
-        else:
-            few = not problem.has_subcarriers or (thorough and len(problem.gain) <= 16)
-            effort = STATIC_EFFORT if static and few and not problem.concave else 1
-            best = [_best(problem.with_gain(gain), effort) for gain in sample.gains]
-        _cache[key] = Reference(tuple(best), (), tuple(prices))
-    return _cache[key]
-
-
-def _best(problem: Problem, effort: int) -> float:
-    solution = solve(problem, starts=effort * usual_starts(problem))
-    return max(solution.objective, problem.objective(problem.feasible.isotropic()))
-
-
-def _utility_at_prices(
-    problem: Problem, gains: ComplexArray, peak: float
-) -> tuple[list[float], list[float]]:
-    """As `_sum_rate_at_prices`, for any utility."""
-    alone = np.stack([solve(problem.with_gain(gain), starts=4).covariances for gain in gains])
-    shared, prices = share_energy(problem, gains, alone, peak)
-    values = [
-        problem.score(gains, q)[1]
-        + (1 - np.array([problem.feasible.power(one) for one in q])) @ prices
-        for q in (alone, shared)
-    ]
-    return np.maximum(*values).tolist(), prices.tolist()
-
-
-def _sum_rate_at_prices(
-    problem: Problem, gains: ComplexArray, peak: float
-) -> tuple[list[float], list[float]]:
-    """The prices of power that balance the budget, and each slot's best value at those prices."""
-    assert isinstance(problem, MCProblem)
-    slots = [problem.with_gain(gain) for gain in gains]
-    feasible, few_carriers = problem.feasible, gains.shape[1] <= 8
-    # But for the peak, slots that share their energy are subcarriers of one larger problem.
-    joint = MCProblem(
-        np.zeros((gains.shape[0] * gains.shape[1], *gains.shape[2:])),
-        weights=problem.sum_weights,
-        tx_antennas=feasible.antennas,
-        rx_antennas=problem.rx_antennas,
-        noise_covariance=problem.noise,
-    )
-    joint = joint.with_gain(gains.reshape(joint.gain.shape) * np.sqrt(len(slots)))
-    q = solve(joint, starts=None if few_carriers else 1).covariances
-    prices = np.maximum(joint.feasible.power(joint.gradient(q) @ q), 0)
-    plans = len(slots) * q.reshape(len(slots), *feasible.shape)
-    if np.mean([np.maximum(feasible.power(plan) - peak, 0) for plan in plans], 0).max() > 0.01:
-        prices = dual_subgradient(slots, peak=peak, tolerance=0.01, max_iterations=40).prices
-
-    best = []
-    for slot, plan in zip(slots, plans, strict=True):
-        starts = [plan, feasible.isotropic()] + ([solve(slot).covariances] if few_carriers else [])
-        values = [priced_subproblem(slot, prices, start=start, peak=peak).value for start in starts]
-        best.append(float(max(values) + prices.sum()))
-    return best, prices.tolist()

@@ -85,7 +85,7 @@ class SuiteTask:
         data = self._data_set
         if data is None or is_iid(self.arguments):
             return self
-        arguments = {**self.arguments, "channels": data.holding([instance])}
+        arguments = {**self.arguments, "channels": data.in_memory([instance])}
         return replace(self, arguments=arguments, instances=(instance,))
 
     @cached_property

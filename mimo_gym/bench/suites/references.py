@@ -7,13 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from mimo_gym._io.files import replacing
-from mimo_gym.bench.scoring.reference import (
-    Reference,
-    check_fingerprint,
-    compute_reference,
-    draw_sample,
-    fingerprint,
-)
+from mimo_gym.bench.scoring.reference import Reference, check_fingerprint, draw_sample, fingerprint
+from mimo_gym.bench.scoring.rules import compute_reference
 from mimo_gym.bench.suites.model import SuiteTask, digest
 from mimo_gym.errors import InputError
 

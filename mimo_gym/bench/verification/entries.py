@@ -68,16 +68,19 @@ def check_rivals(manifest: Manifest, suite: Suite, findings: Findings) -> None:
 
 def _check_name(agent: AgentEntry, rivals: dict[str, AgentEntry], findings: Findings) -> None:
     ours = {
-        name: entry.value
+        name: entry.attr
         for name, entry in registry.installed_agents().items()
         if entry.module.startswith("mimo_agents.")
     }
-    code = ours.get(agent.spec, agent.spec)
+    module, _, attribute = agent.spec.partition(":")
+    code = attribute if module.startswith("mimo_agents.") else ours.get(agent.spec)
     if twin := next((name for name, rival in rivals.items() if rival.digest == agent.digest), None):
         findings.faults.append(f"{agent.name} is the rival {twin} under another name.")
     elif ours.get(agent.name, code) != code:
-        findings.faults.append(f"{agent.name} has the name of a shipped agent, but is {code}.")
-    elif code.startswith("mimo_agents.") and agent.name not in ours:
+        findings.faults.append(
+            f"{agent.name} has the name of a shipped agent, but is {agent.spec}."
+        )
+    elif code and agent.name not in ours:
         findings.remarks.append(f"{agent.name} is the shipped agent {agent.spec}.")
 
 

@@ -1,5 +1,6 @@
 """Playing a sample of a folder's runs again, to see whether they are what they claim to be."""
 
+import math
 import random
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -43,6 +44,10 @@ class Replayed:
             or {len(old.gap), len(old.objective), len(old.regret)} != {len(new.steps)}
             or old.feedback_bytes != new.feedback_bytes
             or not _same_training(old, new)
+            or old.measures.keys() != new.measures.keys()
+            or not all(
+                math.isclose(v, new.measures[k], rel_tol=TOLERANCE) for k, v in old.measures.items()
+            )
             or inputs.differing(old.inputs, new.inputs)
             or not np.allclose(ends[0], ends[1], 0, scale)
         ):

@@ -8,7 +8,7 @@ import numpy as np
 from mimo_gym.bench.loading.registry import installed_agents
 from mimo_gym.bench.results.baselines import Baselines
 from mimo_gym.bench.results.store import AgentEntry, Manifest, Record, Store, TaskEntry, run_key
-from mimo_gym.bench.scoring.session import gap
+from mimo_gym.bench.scoring.run import gap
 from mimo_gym.bench.suites.model import Suite
 from mimo_gym.bench.suites.references import read_references, reference_key
 from mimo_gym.bench.verification.findings import Findings

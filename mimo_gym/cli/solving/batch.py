@@ -90,7 +90,7 @@ def solve_all(recipe: Recipe, channels: Channels, jobs: int, keep: bool) -> Solv
     def calls() -> Iterator[bytes]:
         for start in range(0, count, step):
             part = data.part(np.arange(start, min(start + step, count)))
-            yield pack(_solve_part, recipe, part.holding(range(part.shape[0])), antennas)
+            yield pack(_solve_part, recipe, part.in_memory(range(part.shape[0])), antennas)
 
     columns: dict[str, Array] = {}
     remarks: list[str] = []

@@ -54,9 +54,14 @@ class Arguments:
     csi_delay: int = 0
 
     @classmethod
+    def names(cls, family: Family) -> list[str]:
+        """Those that a problem has."""
+        return [f.name for f in fields(cls) if f.name not in _SPECIAL - set(family.arguments)]
+
+    @classmethod
     def parse(cls, family: Family, given: dict[str, Any]) -> "Arguments":
         """Refuse a keyword that the problem does not have."""
-        known = [f.name for f in fields(cls) if f.name not in _SPECIAL - set(family.arguments)]
+        known = cls.names(family)
         given = {name: from_tensors(value) for name, value in given.items()}
         neutral = {"noise_radius"} if np.array_equal(given.get("noise_radius", 1), 0) else set()
         if unknown := [name for name in given if name not in neutral and name not in known]:

@@ -1,12 +1,10 @@
 """Changing a built env: `instance` and `snr_db` hold from the next episode on."""
 
-import inspect
 import warnings
-from collections.abc import Mapping
-from dataclasses import fields, replace
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 
 from mimo_gym import _checks
@@ -22,7 +20,7 @@ class Schedule:
 
     def __init__(self, setup: Setup, arguments: Mapping[str, Any]) -> None:
         self.setup = setup
-        self.arguments = {name: value for name, value in arguments.items() if name != "observation"}
+        self.arguments = dict(arguments)
 
     def change(self, changes: Mapping[str, Any]) -> None:
         """Check the new values at once. A refused one changes nothing."""
@@ -39,10 +37,8 @@ class Schedule:
         self.setup = setup
         self.arguments = arguments
 
-    def value(self, name: str) -> Any:
-        """An adjustable argument, or its default."""
-        if name == "instance":
-            return self.setup.instance
+    def snr_db(self) -> Any:
+        """The argument, or its default."""
         given = Arguments.parse(self.setup.family, self.arguments)
         if given.snr_db is not None or given.channels is not None:
             return 0.0 if given.snr_db is None else given.snr_db
@@ -54,60 +50,36 @@ class Schedule:
         options = options or {}
         self.change({name: options[name] for name in ADJUSTABLE if name in options})
         if unknown := [name for name in options if name not in ADJUSTABLE + others]:
-            _warn(f"reset ignores the options {unknown}: it takes only instance and snr_db")
-        # `VecEnv.set_attr` sets a value on the outermost wrapper, where no env can obey it.
-        frame: Any = inspect.currentframe()
-        caller = frame.f_back.f_back
-        while caller and _wraps(wrapper := caller.f_locals.get("self")):
-            inert = () if isinstance(wrapper, Adjustable) else vars(wrapper).keys() - options.keys()
-            for name in filter(ADJUSTABLE.__contains__, inert):
-                if not np.array_equal(vars(wrapper)[name], self.value(name)):
-                    _warn(
-                        f"{name} is set on the wrapper {type(wrapper).__name__}, where it has no "
-                        f"effect: set env.unwrapped.{name}, or pass it in the options of reset"
-                    )
-            caller = caller.f_back
+            _warn(f"reset ignores the options {unknown}: it takes only instance and snr_db", 4)
 
 
-class _Argument:
-    """An env's argument as an attribute, so that setting it is obeyed or reported."""
+def _adjustable(name: str, current: Callable[[Schedule], Any]) -> Any:
+    """Until the env is built, a subclass may keep its own argument under this name."""
 
-    def __init__(self, name: str) -> None:
-        self._name = name
+    def get(env: Any) -> Any:
+        return current(env.schedule) if "schedule" in vars(env) else vars(env).get(name)
 
-    def __get__(self, env: Any, owner: type) -> Any:
-        if env is None:
-            return self
-        if self._name in ADJUSTABLE and "schedule" in vars(env):
-            return env.schedule.value(self._name)
-        if self._name not in vars(env):
-            raise AttributeError(f"{owner.__name__} has no attribute {self._name!r}")
-        return vars(env)[self._name]
+    def set_(env: Any, value: Any) -> None:
+        if "schedule" in vars(env):
+            env.schedule.change({name: value})
+        vars(env)[name] = value
 
-    def __set__(self, env: Any, value: Any) -> None:
-        if "schedule" in vars(env):  # a subclass may keep its own arguments before that
-            if self._name in ADJUSTABLE:
-                env.schedule.change({self._name: value})
-            else:
-                _warn(f"setting {self._name} on a built env has no effect: make a new env")
-        vars(env)[self._name] = value
+    return property(get, set_, doc="That of the next episode.")
 
 
 class Adjustable:
-    """An env whose `instance` and `snr_db` can be set."""
+    """An env whose `instance` and `snr_db` can be set. Setting another argument gets a warning."""
 
     schedule: Schedule
+    instance = _adjustable("instance", lambda schedule: schedule.setup.instance)
+    snr_db = _adjustable("snr_db", Schedule.snr_db)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        fixed = name in Arguments.__dataclass_fields__ and name not in ADJUSTABLE
+        if fixed and "schedule" in vars(self):
+            _warn(f"setting {name} on a built env has no effect: make a new env", 3)
+        super().__setattr__(name, value)
 
 
-for _field in fields(Arguments):
-    setattr(Adjustable, _field.name, _Argument(_field.name))
-
-
-def _wraps(caller: object) -> bool:
-    """Whether it is one of Gymnasium's wrappers, or a batch of stable-baselines3."""
-    wrappers = (gym.Wrapper, gym.vector.VectorEnv, Adjustable)
-    return isinstance(caller, wrappers) or hasattr(type(caller), "step_async")
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, MimoGymWarning, stacklevel=4)
+def _warn(message: str, level: int) -> None:
+    warnings.warn(message, MimoGymWarning, stacklevel=level)

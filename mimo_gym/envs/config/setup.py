@@ -20,6 +20,9 @@ from mimo_gym.channels.models.named import as_model
 from mimo_gym.channels.trace import Trace, as_trace
 from mimo_gym.envs.config import user_channels
 from mimo_gym.envs.config.arguments import Arguments, random_sizes
+from mimo_gym.envs.config.task import Task
+from mimo_gym.envs.dynamics import AveragePower, Dynamics
+from mimo_gym.envs.feedback.distortions import as_distortion
 from mimo_gym.envs.feedback.reports import MAX_DELAY, Reporting
 from mimo_gym.errors import InputError
 from mimo_gym.families import Family
@@ -47,6 +50,7 @@ class Setup:
         bare_problem: The sizes and the utility, and nothing about the channel or the noise.
         feasible: What a slot allows; under average power its budget is the peak.
         amplitude: The root mean square of each entry of the gain; in a data set, the usual one.
+        dynamics: What actions change, if anything.
     """
 
     family: Family
@@ -63,10 +67,34 @@ class Setup:
     gradient_noise_std: float
     csi_accuracy: float
     noise_radius: float
-    average_power: bool
+    dynamics: Dynamics | None
     project: bool
     reporting: Reporting
     csi_delay: int
+
+    @property
+    def average_power(self) -> bool:
+        """Whether the mean power is limited, and a slot's only by a peak."""
+        return isinstance(self.dynamics, AveragePower)
+
+    def task(self, feedback: str) -> Task:
+        """As an agent with this kind of feedback may know it. An agent needs a copy."""
+        blank = self.robust_problem if feedback == "csi" else self.bare_problem
+        return Task(
+            kind=blank.kind,
+            feasible=self.feasible,
+            rx_antennas=blank.rx_antennas,
+            rate_count=blank.rate_count,
+            weights=None if blank.weights is None else blank.weights.copy(),
+            horizon=self.horizon,
+            average_power=self.average_power,
+            blank_problem=blank,
+            amplitude=self.amplitude if feedback == "csi" else None,
+            report_delay=self.reporting.delay,
+            subbands=self.reporting.subbands,
+            csi_delay=self.csi_delay,
+            state_fields=self.dynamics.fields if self.dynamics else (),
+        )
 
     @cached_property
     def networks(self) -> tuple[str, ...] | None:
@@ -121,6 +149,7 @@ def build_setup(family: Family, arguments: dict[str, Any]) -> Setup:
     average = family.has_subcarriers and mode == "average"
     peak = _checks.number("peak_power", a.peak_power, 1, 1000)
     on_infeasible = _checks.choice("on_infeasible", a.on_infeasible, ("raise", "project"))
+    horizon = _checks.integer("horizon", a.horizon, high=2**53)
     csi_delay = _checks.integer("csi_delay", a.csi_delay, 0, MAX_DELAY)
     _checks.check_size("the channels under way", (csi_delay, *problem.gain.shape))
     return Setup(
@@ -132,17 +161,31 @@ def build_setup(family: Family, arguments: dict[str, Any]) -> Setup:
         source=source,
         amplitude=_amplitude(problem, power),
         instance=instance,
-        horizon=_checks.integer("horizon", a.horizon, high=2**53),
+        horizon=horizon,
         feedback=_checks.choice("feedback", a.feedback, FEEDBACK),
         noise_std=_checks.number("noise_std", a.noise_std, 0, 1e6),
         gradient_noise_std=_checks.number("gradient_noise_std", a.gradient_noise_std, 0, 1e6),
         csi_accuracy=accuracy,
         noise_radius=radius,
-        average_power=average,
+        dynamics=AveragePower(problem.feasible.group_count, horizon) if average else None,
         project=on_infeasible == "project",
-        reporting=Reporting.of(a, problem),
+        reporting=_reporting(a, problem),
         csi_delay=csi_delay,
     )
+
+
+def _reporting(a: Arguments, problem: Problem) -> Reporting:
+    subbands = _checks.integer("subbands", a.subbands)
+    if subbands > (carriers := problem.feasible.subcarriers or 1):
+        raise InputError(
+            f"subbands is {subbands}, but the problem has {carriers} subcarrier"
+            + "s" * (carriers > 1)
+        )
+    delay = _checks.integer("report_delay", a.report_delay, 0, MAX_DELAY)
+    if a.feedback == "gradient":
+        _checks.check_size("the gradients under way", (delay, *problem.feasible.shape))
+    loss = _checks.number("report_loss", a.report_loss, 0, 1)
+    return Reporting(as_distortion(a.report), delay, loss, subbands)
 
 
 def _problem(

@@ -31,8 +31,8 @@ class EntryPower:
     def __call__(self, gains: ComplexArray) -> FloatArray:
         live = self.problem.live
         with np.errstate(over="ignore"):
-            energy = (gains.real**2 + gains.imag**2).sum((-1, -2))
-        power = energy.reshape(len(gains), -1, *live.shape[:-2]).mean(1) / live.sum((-1, -2))
+            squares = (gains.real**2 + gains.imag**2).sum((-1, -2))
+        power = squares.reshape(len(gains), -1, *live.shape[:-2]).mean(1) / live.sum((-1, -2))
         self.problem.check_power(power)
         return np.asarray(power)
 

@@ -9,13 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mimo_gym import _checks
 from mimo_gym._arrays import Array, ComplexArray, FloatArray, IntArray
 from mimo_gym.channels import streams
 from mimo_gym.channels.streams import Draws
-from mimo_gym.envs.config.arguments import Arguments
-from mimo_gym.envs.feedback.distortions import CQI, Distortion, as_distortion
-from mimo_gym.errors import InputError
+from mimo_gym.envs.feedback.distortions import CQI, Distortion
 from mimo_gym.problems import MACProblem, NetworkProblem, Problem
 
 MAX_DELAY = 10_000
@@ -30,20 +27,6 @@ class Reporting:
     delay: int = 0
     loss: float = 0.0
     subbands: int = 1
-
-    @classmethod
-    def of(cls, a: Arguments, problem: Problem) -> "Reporting":
-        subbands = _checks.integer("subbands", a.subbands)
-        if subbands > (carriers := problem.feasible.subcarriers or 1):
-            raise InputError(
-                f"subbands is {subbands}, but the problem has {carriers} subcarrier"
-                + "s" * (carriers > 1)
-            )
-        delay = _checks.integer("report_delay", a.report_delay, 0, MAX_DELAY)
-        if a.feedback == "gradient":
-            _checks.check_size("the gradients under way", (delay, *problem.feasible.shape))
-        loss = _checks.number("report_loss", a.report_loss, 0, 1)
-        return cls(as_distortion(a.report), delay, loss, subbands)
 
     @property
     def late(self) -> bool:
@@ -131,10 +114,20 @@ class Reporter:
         self._under_way = deque([self.blank] * reporting.delay)
 
     def send(
-        self, gain: ComplexArray, q: ComplexArray, true: FloatArray, gradient: ComplexArray | None
+        self,
+        gain: ComplexArray,
+        q: ComplexArray,
+        true: FloatArray,
+        gradient: ComplexArray | None,
+        paid: bool,
     ) -> Report:
-        """Report on a step whose `true` rows are `[objective, *rates]`, and take what arrives."""
+        """Report on a step whose `true` rows are `[objective, *rates]`, and take what arrives.
+
+        An objective that the dynamics `paid` is no function of the rates, and is sent as it is.
+        """
         measured, subbands = self._measure(gain, q, true)
+        if paid:
+            measured[:, 0] = true[:, 0]
         report = Report(measured, subbands, gradient, self._losses.next())
         self._under_way.append(report if report.arrived.all() else report.where(report.arrived))
         return self._under_way.popleft()

@@ -6,7 +6,10 @@ model, so a model trained in anyone's script still says what it expects to see.
 
 import dataclasses
 import inspect
+import math
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import takewhile
 from typing import Any
 
 import gymnasium as gym
@@ -14,10 +17,14 @@ import numpy as np
 
 from mimo_gym import _checks
 from mimo_gym._arrays import FloatArray
-from mimo_gym.envs.config.setup import FEEDBACK, Setup
+from mimo_gym.envs.config.setup import FEEDBACK
+from mimo_gym.envs.config.task import Task
+from mimo_gym.envs.dynamics import AveragePower
+from mimo_gym.envs.feedback.fields import Field, Fields
 from mimo_gym.errors import InputError
 from mimo_gym.families import FAMILIES
 from mimo_gym.problems import FeasibleSet, Problem
+from mimo_gym.problems.constraints import PowerConstraint, TotalPower
 
 ATTRIBUTE = "mimo_gym"
 FORMAT = 1
@@ -27,7 +34,7 @@ Padding = str | list[float]  # of a frame stack: "reset", "zero" or an observati
 
 
 @dataclass(frozen=True)
-class Twin:
+class FlatSpec:
     """The sizes and scales behind a Box twin's observation and action.
 
     Attributes:
@@ -46,40 +53,48 @@ class Twin:
     rate_count: int
     average_power: bool
     horizon: int
-    noise_std: float
     rate_scale: float
+    noise_std: float = 0.0
     networks: tuple[str, ...] | None = None
     length: int | None = None
     subbands: int = 1
     late: bool = False
+    state_fields: tuple[Field, ...] = ()
 
     @classmethod
-    def of(cls, setup: Setup, observation: str) -> "Twin":
-        """That of an env."""
-        problem = setup.problem
-        return cls(
-            kind=problem.kind,
-            feedback=setup.feedback,
-            observation=check_form(observation, setup.feedback),
-            feasible=setup.feasible,
-            rx_antennas=problem.rx_antennas,
-            rate_count=problem.rate_count,
-            average_power=setup.average_power,
-            horizon=setup.horizon,
-            noise_std=setup.noise_std,
-            rate_scale=rate_scale(problem, setup.amplitude, setup.noise_std),
-            networks=setup.networks,
-            subbands=setup.reporting.subbands,
-            late=setup.reporting.late,
-        )
+    def of(cls, task: Task, **own: Any) -> "FlatSpec":
+        """The settings that it shares with a task, and its `own`."""
+        shared = cls.__dataclass_fields__.keys() & Task.__dataclass_fields__.keys()
+        return cls(**{name: getattr(task, name) for name in shared} | own)
+
+    def __post_init__(self) -> None:
+        if (
+            _checks.choice("observation", self.observation, FORMS) != "raw"
+            and self.feedback != "csi"
+        ):
+            raise InputError(
+                f"observation={self.observation!r} shows the channels, so it needs feedback='csi'"
+            )
+
+    @cached_property
+    def fields(self) -> Fields:
+        return Fields(self, self.feedback, self.late, flat=True)
+
+    @property
+    def time_index(self) -> int:
+        """Where the time left is in an observation."""
+        before = takewhile(lambda field: field.name != "time_left", self.fields.present)
+        return sum(math.prod(self.fields.shape(field)) for field in before)
 
     def record(self) -> dict[str, Any]:
         """Plain values that JSON can hold."""
         plain = dataclasses.asdict(dataclasses.replace(self, networks=None))  # that would copy each
+        plain["feasible"]["constraint"]["name"] = self.feasible.constraint.name
+        plain["state_fields"] = [field._asdict() for field in self.state_fields]
         return {"format": FORMAT, **plain, "networks": self.networks}
 
     @classmethod
-    def read(cls, record: Any, owner: str) -> "Twin":
+    def read(cls, record: Any, owner: str) -> "FlatSpec":
         """The inverse of `record`. `owner` names where it comes from, for the messages."""
         try:
             if record["format"] > FORMAT:
@@ -90,14 +105,19 @@ class Twin:
             fields = _with_tuples(
                 {k: v for k, v in record.items() if k in cls.__dataclass_fields__}
             )
-            fields["feasible"] = FeasibleSet(**_with_tuples(record["feasible"]))
-            twin = cls(**fields)
+            sizes = _with_tuples(record["feasible"])
+            # The first releases had one constraint, and one kind of state.
+            limit = dict(sizes.pop("constraint", {"name": TotalPower.name}))
+            kind = {c.name: c for c in PowerConstraint.__subclasses__()}[limit.pop("name")]
+            state = [Field(**_with_tuples(one)) for one in record.get("state_fields", ())]
+            fields["state_fields"] = tuple(state) or AveragePower.fields * record["average_power"]
+            fields["feasible"] = FeasibleSet(**sizes, constraint=kind(**limit))
+            spec = cls(**fields)
         except (KeyError, TypeError, AttributeError):
             raise InputError(f"{owner} has a damaged description of its env") from None
-        _checks.choice(f"problem of {owner}", twin.kind, FAMILIES)
-        _checks.choice(f"feedback of {owner}", twin.feedback, FEEDBACK)
-        _checks.choice(f"observation of {owner}", twin.observation, FORMS)
-        return twin
+        _checks.choice(f"problem of {owner}", spec.kind, FAMILIES)
+        _checks.choice(f"feedback of {owner}", spec.feedback, FEEDBACK)
+        return spec
 
 
 def note_padding(action_space: gym.Space[Any]) -> None:
@@ -113,15 +133,6 @@ def note_padding(action_space: gym.Space[Any]) -> None:
             named = stack.padding_type in ("reset", "zero")
             padding = stack.padding_type if named else np.ravel(stack.padding_value).tolist()
             paddings += [padding] * (padding not in paddings)
-
-
-def check_form(observation: str, feedback: str) -> str:
-    """The form of the channels, if this feedback can show it."""
-    if _checks.choice("observation", observation, FORMS) != "raw" and feedback != "csi":
-        raise InputError(
-            f"observation={observation!r} shows the channels, so it needs feedback='csi'"
-        )
-    return observation
 
 
 def _with_tuples(fields: dict[str, Any]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from mimo_gym._arrays import FloatArray
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
+class Frame:
     """What a frame shows of one env.
 
     Attributes:

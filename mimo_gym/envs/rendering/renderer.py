@@ -4,7 +4,7 @@ import numpy as np
 
 from mimo_gym._arrays import Array, FloatArray, traces
 from mimo_gym.envs.episode import Episode
-from mimo_gym.envs.rendering.frame import Scene
+from mimo_gym.envs.rendering.frame import Frame
 from mimo_gym.problems import MACProblem
 
 POINTS = 512  # the most that the objective's curve holds, however long the episode
@@ -32,12 +32,12 @@ class Renderer:
     def render(self, env: int = 0) -> str | Array:
         """Text, or an image `[height, width, 3]` of bytes."""
         if self._mode == "ansi":
-            return _text(self.scene(env))
+            return _text(self.frame(env))
         from mimo_gym.envs.rendering.picture import picture
 
-        return picture(self.scene(env))
+        return picture(self.frame(env))
 
-    def scene(self, env: int = 0) -> Scene:
+    def frame(self, env: int = 0) -> Frame:
         """The numbers behind a frame."""
         episode, q = self._episode, self._played[env]
         problem, horizon = episode.setup.problem, episode.setup.horizon
@@ -56,7 +56,7 @@ class Renderer:
         lengths = np.diff(starts, append=episode.slot)
         means = self._sums[: len(starts), env] / lengths
         steps = starts + (lengths + 1) / 2
-        return Scene(
+        return Frame(
             title,
             rates,
             label,
@@ -69,15 +69,15 @@ class Renderer:
         )
 
 
-def _text(scene: Scene) -> str:
-    lines = [scene.title, f"user  {scene.rate_label:<30}  power by {scene.part}"]
-    for user, (rate, power) in enumerate(zip(scene.rates, scene.power, strict=True)):
-        bar = "█" * round(20 * max(rate, 0) / (scene.rates.max() or 1))
-        parts = _spark(power, 0, scene.power.max())
+def _text(frame: Frame) -> str:
+    lines = [frame.title, f"user  {frame.rate_label:<30}  power by {frame.part}"]
+    for user, (rate, power) in enumerate(zip(frame.rates, frame.power, strict=True)):
+        bar = "█" * round(20 * max(rate, 0) / (frame.rates.max() or 1))
+        parts = _spark(power, 0, frame.power.max())
         lines.append(f"{user:>4}  {rate:8.3f}  {bar:<20}  {power.sum():.2f} |{parts}|")
-    if scene.objectives.size:
-        low, high = scene.objectives.min(), scene.objectives.max()
-        lines.append(f"objective, {low:.3f} to {high:.3f} |{_spark(scene.objectives, low, high)}|")
+    if frame.objectives.size:
+        low, high = frame.objectives.min(), frame.objectives.max()
+        lines.append(f"objective, {low:.3f} to {high:.3f} |{_spark(frame.objectives, low, high)}|")
     return "\n".join(lines)
 
 

@@ -10,7 +10,9 @@ import numpy as np
 
 from mimo_gym import _checks
 from mimo_gym._arrays import ComplexArray
-from mimo_gym.bench.agents.protocol import Agent, Pretrained, Slot, Task, problems_where
+from mimo_gym.bench.agents.protocol import Agent, Pretrained, problems_where
+from mimo_gym.envs.config.task import Task
+from mimo_gym.envs.feedback.messages import Slot
 from mimo_gym.errors import InputError, MimoGymWarning
 from mimo_gym.problems import Problem
 from mimo_gym.rl.unrolled import legacy

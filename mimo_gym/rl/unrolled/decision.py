@@ -10,7 +10,7 @@ from mimo_gym._arrays import ComplexArray, FloatArray
 from mimo_gym.problems import Problem
 from mimo_gym.rl.unrolled import starts as starting
 from mimo_gym.rl.unrolled.layers import unroll
-from mimo_gym.rl.unrolled.links import Links, energy
+from mimo_gym.rl.unrolled.links import Links, squared_norm
 from mimo_gym.rl.unrolled.network import Network, controls
 from mimo_gym.rl.unrolled.policy import DEPTH
 from mimo_gym.rl.unrolled.ties import tie_breakers
@@ -50,7 +50,7 @@ def decide(
 def snr_db(links: Links) -> FloatArray:
     """`[batch, rx, link]`: the mean SNR of an antenna pair, with the estimate's error as noise."""
     pairs = np.outer(links.sizes[:, 1], links.sizes[:, 0])
-    return np.asarray(10 * np.log10(energy(links.whitened().gain).mean(1) / pairs + 1e-30))
+    return np.asarray(10 * np.log10(squared_norm(links.whitened().gain).mean(1) / pairs + 1e-30))
 
 
 def _weakened(links: Links, loss_db: FloatArray) -> Links:

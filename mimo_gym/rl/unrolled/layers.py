@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mimo_gym.rl.unrolled.links import Links, Tensor, adjoint, energy, inner
+from mimo_gym.rl.unrolled.links import Links, Tensor, adjoint, inner, squared_norm
 from mimo_gym.rl.unrolled.terms import Terms, bits, identity, terms
 
 FEATURES, CONTROLS = 29, 8
@@ -81,11 +81,11 @@ def _layer(links: Links, state: _State, now: Terms, steer: Steer, time: float) -
         damping = 0.5 * xp.exp(c[3]) * _per_group(links, weights * now.quiet)
         step = _solved(links, v, now, weights, slope, price + damping, xp.exp(2 * c[4] - 3))
 
-    step = step / _wide(xp.sqrt(1 + _per_group(links, energy(step))))
+    step = step / _wide(xp.sqrt(1 + _per_group(links, squared_norm(step))))
     moved = v + _wide(0.8 * xp.exp(0.5 * c[5])) * step + _wide(0.5 + 0.25 * c[6]) * state.move
     moved = _within_budget(links, moved * _wide(xp.exp(0.15 * c[7])))
     move = moved - v
-    turn = inner(move, state.move) / xp.sqrt(energy(move) * energy(state.move) + 1e-16)
+    turn = inner(move, state.move) / xp.sqrt(squared_norm(move) * squared_norm(state.move) + 1e-16)
     return _State(moved, move, turn, logs, level)
 
 
@@ -114,7 +114,7 @@ def _features(
 ) -> Tensor:
     """Numbers near 1 that no rotation of antennas changes, and no order of the links."""
     xp, v = links.xp, state.precoders
-    weights, power = xp.exp(logs), energy(v)
+    weights, power = xp.exp(logs), squared_norm(v)
     streams = inner(v, now.pull).clip(min=0)
     worth = weights * streams + _TINY
     rate = xp.log1p(now.rate.clip(min=0))
@@ -139,9 +139,9 @@ def _features(
         quiet / (quiet + worth),
         blurred / (blurred + worth),
         xp.log1p(streams),
-        1 - energy(now.filled) / (streams + 1e-9),
+        1 - squared_norm(now.filled) / (streams + 1e-9),
         state.turn,
-        xp.log(energy(state.move) / (power + 1e-8) + 1e-6) / 6 + 1,
+        xp.log(squared_norm(state.move) / (power + 1e-8) + 1e-6) / 6 + 1,
         xp.tanh(3 * (_level(links, now.rate) - state.level)),
         zero + xp.log(links.sizes[:, 0]) / 2,
         zero + xp.log(links.sizes[:, 1]) / 2,

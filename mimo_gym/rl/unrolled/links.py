@@ -94,7 +94,7 @@ class Links:
 
     def group_power(self, precoders: Tensor) -> Tensor:
         """`[batch, 1, link]`: what each link's group spends."""
-        return energy(precoders).mean(1)[:, None] @ self.together
+        return squared_norm(precoders).mean(1)[:, None] @ self.together
 
     def covariances(self, precoders: Tensor) -> Tensor:
         """A batch of actions."""
@@ -115,5 +115,5 @@ def inner(a: Tensor, b: Tensor) -> Tensor:
     return (a.conj() * b).real.sum((-1, -2))
 
 
-def energy(matrices: Tensor) -> Tensor:
+def squared_norm(matrices: Tensor) -> Tensor:
     return inner(matrices, matrices)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mimo_gym._arrays import Array, ComplexArray, FloatArray, IntArray
-from mimo_gym.rl.unrolled.links import Links, adjoint, energy
+from mimo_gym.rl.unrolled.links import Links, adjoint, squared_norm
 
 # A start shapes a link's own channel, and spreads power over the singular vectors of that. Each row
 # has the exponents of: the leakage that it causes, the interference that it meets, the singular
@@ -43,7 +43,7 @@ def starts(links: Links, which: IntArray) -> ComplexArray:
     strength = np.maximum(values[..., 0], 1e-150)
     power = np.maximum(strength / strength.max(-1, keepdims=True), 0.1) ** favour
     power /= power.max(-1, keepdims=True) * links.together.sum(0)
-    factor = np.sqrt(np.maximum(power, 0.02) / np.maximum(energy(precoders), 1e-300))
+    factor = np.sqrt(np.maximum(power, 0.02) / np.maximum(squared_norm(precoders), 1e-300))
     return np.asarray(precoders * factor[..., None, None])
 
 

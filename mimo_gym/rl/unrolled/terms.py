@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from mimo_gym.rl.unrolled.links import Links, Tensor, adjoint, energy
+from mimo_gym.rl.unrolled.links import Links, Tensor, adjoint, squared_norm
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ def _network(links: Links, v: Tensor) -> Terms:
     sent = xp.moveaxis(sent.reshape(*leading, count, count, n, streams), -4, -2)
     own = xp.moveaxis(sent.diagonal(0, -4, -2), -1, -3)
     others = (sent * apart[:, None, :, None]).reshape(*leading, count, n, -1)
-    power = energy(v)
+    power = squared_norm(v)
     blur = (power @ links.error.T)[..., None, None] * identity(links, n)
     whitened = xp.linalg.solve(others @ adjoint(others) + links.noise + blur, own)
     weight = adjoint(own) @ whitened
@@ -70,7 +70,7 @@ def _network(links: Links, v: Tensor) -> Terms:
     filters = whitened @ adjoint(inverse)
     reach = (links.by_receiver @ filters).reshape(*leading, count, count, m, streams)
     reach = xp.moveaxis(reach, -4, -2)
-    exposure = energy(filters)
+    exposure = squared_norm(filters)
     felt = (adjoint(v) @ reach.reshape(*leading, count, m, -1)).reshape(
         *leading, count, streams, count, streams
     )

@@ -8,7 +8,7 @@ out by strength. So only where strengths tie does the order of the links matter.
 import numpy as np
 
 from mimo_gym._arrays import Array, ComplexArray, complex_normal
-from mimo_gym.rl.unrolled.links import Links, adjoint, energy
+from mimo_gym.rl.unrolled.links import Links, adjoint, squared_norm
 from mimo_gym.rl.unrolled.starts import first_starts
 
 # In each row: the exponent by which amplitude falls with a link's place in a queue, and the ratio
@@ -21,7 +21,7 @@ def tie_breakers(links: Links, count: int) -> ComplexArray:
     """The precoders `[batch, start, subcarrier, link, tx_ant, stream]`."""
     even = _with_fixed_phases(links, first_starts(links, 1)[:, 0])
     _, carriers, users, _, streams = even.shape
-    strength = energy(links.gain).diagonal(0, -2, -1)
+    strength = squared_norm(links.gain).diagonal(0, -2, -1)
     carrier, link = _ranks(strength.sum(2))[:, :, None], _ranks(strength.sum(1))[:, None]
     # Max-min needs every link, though not on every subcarrier.
     queued = carriers > 1 or not links.problem.maximises_smallest

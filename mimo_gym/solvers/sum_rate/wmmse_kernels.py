@@ -82,10 +82,10 @@ def receive(
             packs.solve_upper(filters, interference)  # U W
             packs.adjoint_product(linear[block, rx], channels[rx, rx], filters, splat(weights[rx]))
             packs.divide_right(filters, inverse_error)  # a square root of U W U^H
-            energy = packs.squared_norm(filters)
+            filter_norm = packs.squared_norm(filters)
             for tx in range(links):
                 packs.adjoint_product(back, channels[rx, tx], filters, splat(np.sqrt(weights[rx])))
-                white = scale(energy, splat(weights[rx] * error[rx, tx]))
+                white = scale(filter_norm, splat(weights[rx] * error[rx, tx]))
                 packs.add_outer(quadratic[block, tx], back, white)
     return values
 

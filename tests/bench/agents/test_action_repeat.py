@@ -85,7 +85,8 @@ def test_without_any_report_an_agent_recommends_equal_power(agent, arguments):
 
 def test_the_tuples_keep_their_positions_and_copies_keep_the_rest():
     assert (len(Slot(1)), len(Feedback(1.0, np.ones(2)))) == (3, 3)
-    feedback = Feedback(1.0, np.ones(2))._replace(step=4, missing=True)
+    feedback = Feedback(1.0, np.ones(2), step=4)._replace(missing=True)
+    assert repr(feedback).endswith("gradient=None, subband_rates=None, step=4, missing=True)")
     for other in (pickle.loads(pickle.dumps(feedback)), copy.deepcopy(feedback)):
         assert (other.step, other.missing) == (4, True)
 

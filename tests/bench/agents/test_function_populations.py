@@ -77,8 +77,8 @@ def test_so_it_does_with_any_feedback_and_energy(kind, arguments):
 
 
 def test_so_it_does_behind_a_wrapper_and_for_each_transmitter():
-    doubled = gym.wrappers.TransformReward(make("mac"), lambda reward: 2 * reward)
-    np.testing.assert_equal(played(doubled, True), played(doubled, False))
+    halved = gym.wrappers.TransformAction(make("mac"), lambda q: q / 2, None)
+    np.testing.assert_equal(played(halved, True), played(halved, False))
     np.testing.assert_equal(*(played(make(), w, distributed=True) for w in (True, False)))
 
 

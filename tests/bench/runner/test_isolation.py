@@ -85,7 +85,7 @@ def test_spawned_runs_equal_forked_ones(tmp_path, monkeypatch):
     assert runs_in(tmp_path / "spawned" / "out") == runs_in(tmp_path / "usual" / "out")
 
 
-def test_global_generators_repeat_whether_or_not_the_keeper_holds_torch(tmp_path):
+def test_global_generators_repeat_whether_or_not_the_server_holds_torch(tmp_path):
     pytest.importorskip("torch")
     top = "import numba, numpy.random as r\nFIRST = r.rand()\ndraw = numba.njit(lambda: r.rand())"
     spec = agent(tmp_path / "a.py", "FIRST * draw() * torch.rand(1).item()", top, "import torch")
@@ -95,7 +95,7 @@ def test_global_generators_repeat_whether_or_not_the_keeper_holds_torch(tmp_path
     assert len(set(gaps(tmp_path / "out", "cold"))) == 2
 
 
-def test_what_a_keeper_loads_draws_nothing_and_starts_no_thread():
+def test_what_a_server_loads_draws_nothing_and_starts_no_thread():
     pytest.importorskip("stable_baselines3")
     program = f"""
 import random, threading, numpy, torch, mimo_gym.bench.seeding

@@ -21,7 +21,7 @@ def test_the_longest_time_limit_fits_the_timer(monkeypatch):
 
 
 @pytest.mark.parametrize("busy", [False, True])
-def test_a_keeper_leaves_no_folder_where_terminate_cannot_be_caught(tmp_path, monkeypatch, busy):
+def test_a_server_leaves_no_folder_where_terminate_cannot_be_caught(tmp_path, monkeypatch, busy):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     monkeypatch.setattr(processes, "START_METHOD", "spawn")

@@ -1,0 +1,13 @@
+"""How an action is written, with a file for each codec."""
+
+from mimo_gym.envs.actions.base import ActionCodec, transmitter_name
+from mimo_gym.envs.actions.covariances import CovarianceCodec
+from mimo_gym.envs.actions.flat_vectors import FlatCodec
+from mimo_gym.problems import FeasibleSet
+
+__all__ = ["ActionCodec", "codec_for", "transmitter_name"]
+
+
+def codec_for(feasible: FeasibleSet, flat: bool = False) -> ActionCodec:
+    """That of an env, and of the agents that are scored on it; or if `flat`, that of its twin."""
+    return FlatCodec(feasible) if flat else CovarianceCodec(feasible)

@@ -1,0 +1,33 @@
+"""The energy budget behind `power="average"`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mimo_gym._arrays import FloatArray
+from mimo_gym.envs.dynamics.base import Dynamics, State
+from mimo_gym.envs.feedback.fields import Field
+
+
+@dataclass(frozen=True)
+class AveragePower(Dynamics):
+    """Each transmitter has a unit of energy for each slot, and spends it when it likes."""
+
+    fields = (
+        Field("energy_left", ("transmitter",), "With power='average', the share left", share=True),
+    )
+
+    transmitters: int
+    horizon: int
+
+    def reset(self, count: int) -> State:
+        return {"energy": np.full((count, self.transmitters), float(self.horizon))}
+
+    def observe(self, state: State, name: str) -> FloatArray:
+        return state["energy"] / self.horizon
+
+    def power_limit(self, state: State) -> FloatArray:
+        return state["energy"]
+
+    def advance(self, state: State, rates: FloatArray, power: FloatArray) -> tuple[State, None]:
+        return {"energy": state["energy"] - power}, None
