@@ -13,11 +13,11 @@ from mimo_gym.errors import InputError
 from mimo_gym.problems import Problem
 from mimo_gym.toolkit import LN2, ComplexArray, FloatArray, check_integer, problems_where
 
-from ...legacy.model_fit_v1 import ModelFitV1
-from ...shared.batches import Patience, RestingAgent
-from ...shared.channel_fit.carrier import CarrierModel, receivers_of
-from ...shared.channel_fit.probes import OneCarrierAtATime, random_beams, turned, two_beams
-from ...shared.versions import became_frozen
+from ..legacy.model_fit_v1 import ModelFitV1
+from ..shared.batches import Patience, RestingAgent
+from ..shared.channel_fit.carrier import CarrierModel, receivers_of
+from ..shared.channel_fit.probes import OneCarrierAtATime, random_beams, turned, two_beams
+from ..shared.versions import became_frozen
 
 MAX_UNKNOWNS = 1024  # for one receiver on one carrier; a fit's cost grows with their cube
 # These four count a carrier's queries in units of a receiver's unknowns.
