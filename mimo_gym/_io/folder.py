@@ -52,9 +52,12 @@ class OutputFolder:
             yield
 
     @contextmanager
-    def publishing(self) -> Iterator[Path]:
-        """An empty folder, whose files then move into the claimed one: all of them, or none."""
-        staging = self._private / "new"
+    def publishing(self, say: Callable[[str], None]) -> Iterator[Path]:
+        """An empty folder, whose files then move into the claimed one: all of them, or none.
+
+        `say` tells the user of each earlier file of which a copy is kept.
+        """
+        staging, kept = self._private / "new", self._private / "replaced"
         shutil.rmtree(staging, ignore_errors=True)
         staging.mkdir()
         try:
@@ -67,8 +70,9 @@ class OutputFolder:
                 target = self.path / name
                 old = [_hash(target)] if target.exists() else []
                 if old and name not in ledger:
-                    (self._private / "replaced" / name).parent.mkdir(parents=True, exist_ok=True)
-                    shutil.copy2(target, self._private / "replaced" / name)
+                    (kept / name).parent.mkdir(parents=True, exist_ok=True)
+                    shutil.copy2(target, kept / name)
+                    say(f"The earlier {target} is kept in {kept}")
                 ledger[name] = [hashed, *old]  # either is ours, wherever a kill comes
             with replacing(self._private / "written.json") as temporary:
                 temporary.write_text(json.dumps({"format": FORMAT, "files": ledger}, indent=1))

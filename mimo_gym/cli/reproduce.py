@@ -41,25 +41,21 @@ def reproduce(
             output.print(f"{one:24}{catalogue.load(one).title}", soft_wrap=True)
         return
     _prepare(out)
-    unproven: set[Path] = set()
-
-    def looks_ours(file: Path) -> bool:
-        """The first release kept no ledger, but always wrote an experiment's two files."""
-        unproven.add(file)
-        return all(file.with_suffix(suffix).is_file() for suffix in (".csv", ".png"))
-
-    folder = OutputFolder(out, looks_ours)
+    folder = OutputFolder(out, _looks_ours)
     files = [f"{one}.{suffix}" for one in names for suffix in ("csv", "png")]
     with folder.claimed(files), compilation_notice(), threadpool_limits(1):
         for number, one in enumerate(names, 1):
-            with folder.publishing() as staging:
+            with folder.publishing(errors.print) as staging:
                 findings = _run(one, f"{one} ({number} of {len(names)})", staging, full)
-            for file in sorted(file for file in unproven if file.stem == one):
-                errors.print(f"The earlier {file} is kept in {out / '.mimo-gym' / 'replaced'}")
             output.print(f"{one}: {catalogue.load(one).title}", style="bold", soft_wrap=True)
             for line in findings:
                 output.print(f"  {line}", soft_wrap=True)
     output.print(f"The figures and their CSV files are in {out}", soft_wrap=True)
+
+
+def _looks_ours(file: Path) -> bool:
+    """The first release kept no ledger, but always wrote an experiment's two files."""
+    return all(file.with_suffix(suffix).is_file() for suffix in (".csv", ".png"))
 
 
 def _prepare(folder: Path) -> None:

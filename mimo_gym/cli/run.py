@@ -188,7 +188,7 @@ def _publish(suites: Sequence["Results"], store: "Store") -> None:
             counts = ", ".join(f"{name} {count}" for name, count in beaten.items())
             output.print(f"Runs that beat the best known value: {counts}.", soft_wrap=True)
         _print_faults(results)
-    with store.output.publishing() as staging:
+    with store.output.publishing(errors.print) as staging:
         write_sheets(suites, staging)
         write_page(suites, staging)
     page, sheet = store.folder / "report.html", store.folder / "results.csv"

@@ -65,7 +65,7 @@ def verify(
     if differing := sum(r.parting is not None for r in sample):
         findings.faults.append(f"{differing} of {len(sample)} runs differ.")
     for line in (*(f"warning: {remark}" for remark in findings.remarks), *findings.faults):
-        errors.print(line, soft_wrap=True)
+        errors.print(line)
     if findings.faults:
         raise typer.Exit(1)
     agreed = f"All {len(sample)} runs agree" if sample else "Every run is the package's own"
@@ -88,6 +88,6 @@ def export(
         errors.print(line)
     if not any(task.static for results in suites for task in results.tasks):
         raise InputError("there is no finished static task to export. results.csv has every run")
-    with target.claimed([]), target.publishing() as staging:
+    with target.claimed([]), target.publishing(errors.print) as staging:
         count = sum(write_iohprofiler(results, staging) for results in suites)
     output.print(f"Wrote {count:,} pairs of an agent and a task to {out}", soft_wrap=True)

@@ -39,6 +39,18 @@ def test_a_folder_of_format_1_is_reported(tmp_path, capsys):
     assert r"\toprule" in (tmp_path / "new" / "tables" / "fixture.tex").read_text()
 
 
+def test_report_says_where_it_keeps_files_that_it_cannot_prove_its_own(tmp_path, capsys):
+    out = tmp_path / "old"
+    shutil.copytree(ROOT / "tests" / "fixtures" / "suite_format_1" / "format-1", out)
+    sheet = write(out / "results.csv", "suite,task,agent,feedback,instance,seed,my note")
+    kept = out / ".mimo-gym" / "replaced"
+    assert command("report", out) == 0
+    assert f"The earlier {sheet} is kept in {kept}" in capsys.readouterr().err
+    assert (kept / "results.csv").read_text().endswith("my note")
+    assert command("report", out) == 0
+    assert "is kept" not in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
