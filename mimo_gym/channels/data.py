@@ -111,9 +111,8 @@ class Channels:
         """These channels, entry by entry."""
         if "batch" not in self.axes:
             raise InputError(f"a data set has a batch axis, and {self} has none")
-        rest = {axis: length for axis, length in self.sizes.items() if axis != "batch"}
         values = np.moveaxis(self.values, self.axes.index("batch"), 0)
-        return DataSet(_Held(values), range(len(values)), rest, self)
+        return DataSet(values.__getitem__, range(len(values)), self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a `.npz` or `.mat` file that `load_channels` reads with no options."""
@@ -156,18 +155,14 @@ class Channels:
 
 @dataclass(frozen=True, eq=False)
 class _Held:
-    """Entries in memory: all of them, or those with the rising `numbers`."""
+    """The entries with the rising `numbers`, in memory."""
 
     values: ComplexArray
-    numbers: IntArray | None = None
+    numbers: IntArray
 
     def __call__(self, numbers: Sequence[int]) -> ComplexArray:
-        rows = (
-            np.asarray(numbers) if self.numbers is None else np.searchsorted(self.numbers, numbers)
-        )
-        if self.numbers is not None and not np.array_equal(
-            self.numbers.take(rows, mode="clip"), numbers
-        ):
+        rows = np.searchsorted(self.numbers, numbers)
+        if not np.array_equal(self.numbers.take(rows, mode="clip"), numbers):
             raise LookupError("an entry was left behind")
         return self.values[rows]
 
@@ -178,8 +173,7 @@ class DataSet(Channels):
     Args:
         fetch: Gives the entries with some numbers.
         numbers: Those of this data set's entries.
-        entry: The sizes of one.
-        like: Channels with its antenna counts and origin.
+        like: Channels with its other axes, antenna counts and origin.
 
     Attributes:
         typical: Each link's usual amplitude, which broadcasts to an entry. A part keeps the
@@ -189,12 +183,9 @@ class DataSet(Channels):
     typical: FloatArray
 
     def __init__(
-        self,
-        fetch: Callable[[Sequence[int]], ComplexArray],
-        numbers: Sequence[int],
-        entry: Mapping[str, int],
-        like: Channels,
+        self, fetch: Callable[[Sequence[int]], ComplexArray], numbers: Sequence[int], like: Channels
     ) -> None:
+        entry = {axis: length for axis, length in like.sizes.items() if axis != "batch"}
         vars(self).update(
             _fetch=fetch,
             _numbers=numbers,

@@ -165,8 +165,7 @@ def load(selection: Selection) -> tuple[Channels, Channels]:
     sample, like = finish(raw), finish(raw)
     assert like.origin is not None
     vars(like)["origin"] = replace(like.origin, indices={**like.origin.indices, "batch": batch})
-    entry = {axis: length for axis, length in like.sizes.items() if axis != "batch"}
-    return DataSet(OnDisk(request, finish), batch, entry, like), sample
+    return DataSet(OnDisk(request, finish), batch, like), sample
 
 
 def _surveyed(selection: Selection, finish: _Finish, step: int) -> _Finish:
