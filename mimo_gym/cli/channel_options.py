@@ -1,8 +1,8 @@
-"""The options of the commands that read a channel file, and their way of printing a table."""
+"""The options of the commands that read a channel file."""
 
 import functools
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -92,14 +92,3 @@ def reads_channels(command: Callable[..., None]) -> Callable[..., None]:
     vars(collecting)["__signature__"] = inspect.Signature(parameters)
     collecting.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return collecting
-
-
-def print_table(rows: Sequence[Sequence[object]]) -> None:
-    """Right-aligned columns. Unlike a rich table, it cuts no number short in a narrow terminal."""
-    widths = [max(len(str(cell)) for cell in column) for column in zip(*rows, strict=True)]
-    for row in rows:
-        print(
-            "  ".join(
-                str(cell).rjust(width) for cell, width in zip(row, widths, strict=True)
-            ).rstrip()
-        )

@@ -4,9 +4,11 @@ import json
 from typing import TYPE_CHECKING, Any
 
 from mimo_gym.cli import channel_options as options
+from mimo_gym.cli.tables import print_rows
 
 if TYPE_CHECKING:
     from mimo_gym.channels.data import Channels
+    from mimo_gym.channels.files.formats.contents import Contents
 
 _VARIABLES, _ROWS, _COLUMNS = 40, 32, 12  # the most that are printed
 
@@ -20,42 +22,63 @@ def inspect(
     reading: dict[str, Any],
 ) -> None:
     """Show a channel file's variables, named axes, gains and dead links."""
-    from mimo_gym.channels.files.inspection import inspect_file
-    from mimo_gym.channels.files.loading import make_request
+    from mimo_gym import _checks
+    from mimo_gym.channels.files import levels
+    from mimo_gym.channels.files.formats.contents import UnclearVariableError
+    from mimo_gym.channels.files.layouts import UnclearLayoutError
+    from mimo_gym.channels.files.loading import load, make_request
+    from mimo_gym.channels.files.reading import Selection
 
-    found = inspect_file(make_request(file, **reading), snr_db)
+    request, sample = make_request(file, **reading), None
+    _checks.number("snr_db", snr_db, -1000, 1000)
+    with request.open() as contents:
+        facts = _file_facts(contents)
+        try:
+            selection = Selection(contents, request)
+            channels, sample = load(selection)
+        except (UnclearVariableError, UnclearLayoutError) as doubt:  # here a result, not an error
+            facts["question"] = str(doubt)
+    if sample is not None:
+        levels.warn_of_units(levels.link_gains_db(sample) + snr_db)
+        facts |= _channel_facts(sample, snr_db)
+        facts |= {"variable": selection.layout.variable.name, "axes": channels.sizes}
     if as_json:
-        facts = {
-            k: getattr(found, k)
-            for k in ("format", "about", "variables", "variable", "question", "recipe")
-        }
-        if found.channels and found.sample:
-            facts |= _facts(found.sample, snr_db) | {"axes": found.channels.sizes}
         print(json.dumps(facts))
         return
-    print(f"{file}: {found.format}")
-    listed = list(found.variables.items())
+    print(f"{file}: {contents.format}")
+    listed = list(facts["variables"].items())
     width = max((len(name) for name, _ in listed[:_VARIABLES]), default=0)
     for name, description in listed[:_VARIABLES]:
         print(f"  {name:{width}}  {description}")
     if len(listed) > _VARIABLES:
         print(f"  and {len(listed) - _VARIABLES} more, which --json lists")
-    if found.recipe:
-        print(f"Made by mimo-gym generate: {found.recipe}")
-    elif found.about and found.channels:
-        print(f"It is {found.about}.")
+    if facts["recipe"]:
+        print(f"Made by mimo-gym generate: {facts['recipe']}")
+    elif contents.about and sample:
+        print(f"It is {contents.about}.")
     print()
-    if found.channels is None or found.sample is None:
-        print(found.question)
+    if sample is None:
+        print(facts["question"])
         return
-    sizes = ", ".join(f"{axis}={length}" for axis, length in found.channels.sizes.items())
-    print(f"Axes of {found.variable}: {sizes or 'none'}")
-    if found.sample is not found.channels:
-        print(f"The rest is from {found.sample.sizes['batch']:,} evenly spaced entries.")
-    _print_channels(found.sample, snr_db)
+    sizes = ", ".join(f"{axis}={length}" for axis, length in channels.sizes.items())
+    print(f"Axes of {facts['variable']}: {sizes or 'none'}")
+    if sample is not channels:
+        print(f"The rest is from {sample.sizes['batch']:,} evenly spaced entries.")
+    _print_channels(sample, facts, snr_db)
 
 
-def _facts(channels: "Channels", snr_db: float) -> dict[str, Any]:
+def _file_facts(contents: "Contents") -> dict[str, Any]:
+    return {
+        "format": contents.format,
+        "about": contents.about,
+        "variables": {name: entry.description for name, entry in contents.entries.items()},
+        "variable": None,
+        "question": None,
+        "recipe": contents.recipe,
+    }
+
+
+def _channel_facts(channels: "Channels", snr_db: float) -> dict[str, Any]:
     import numpy as np
 
     from mimo_gym.channels.files import levels
@@ -71,13 +94,12 @@ def _facts(channels: "Channels", snr_db: float) -> dict[str, Any]:
     }
 
 
-def _print_channels(channels: "Channels", snr_db: float) -> None:
+def _print_channels(channels: "Channels", facts: dict[str, Any], snr_db: float) -> None:
     import numpy as np
 
     from mimo_gym.channels.axes import NODES
     from mimo_gym.channels.files import levels
 
-    facts = _facts(channels, snr_db)
     for counts in ("tx_antennas", "rx_antennas"):
         if facts[counts]:
             print(f"{counts}: {', '.join(map(str, facts[counts]))}")
@@ -102,4 +124,4 @@ def _print_channels(channels: "Channels", snr_db: float) -> None:
     rows = [["", *labels[1][:_COLUMNS]]]
     for label, row in zip(labels[0], grid[:_ROWS, :_COLUMNS], strict=False):
         rows.append([label, *("dead" if np.isneginf(db) else f"{db:.1f}" for db in row)])
-    options.print_table(rows)
+    print_rows(rows)

@@ -11,6 +11,7 @@ from mimo_gym._io.files import sparing
 from mimo_gym.cli import channel_options as options
 from mimo_gym.cli.console import errors
 from mimo_gym.cli.run import job_count
+from mimo_gym.cli.tables import print_rows
 from mimo_gym.errors import InputError
 from mimo_gym.families import FAMILIES, Family
 
@@ -70,11 +71,14 @@ def solve(
     import mimo_gym
     from mimo_gym import _checks
     from mimo_gym.bench.loading.problem_source import ProblemSource
+    from mimo_gym.channels import saving
     from mimo_gym.cli.solving import solved as solving
     from mimo_gym.cli.solving.batch import solve_all
 
     _checks.integer("seed", seed, 0, 2**63 - 1)  # it is saved as a 64-bit number
-    solving.check_outputs(file, out, plot)
+    for path, suffixes in ((out, saving.SUFFIXES), (plot, (".png", ".pdf", ".svg"))):
+        if path is not None:  # before any time is spent
+            saving.check_target(path, suffixes, file)
     known = problem.lower() if problem.lower() in FAMILIES else problem
     source = ProblemSource.locate(known, Path.cwd())
     family = source.load()
@@ -125,14 +129,14 @@ def _numbers(flag: str, text: str | None, kind: Callable[[str], float]) -> list[
 def _print_summary(summary: dict[str, Any], family: Family, informative: bool) -> None:
     kind, utility = family.name, family.utility
     print(f"Problem {kind}: {', '.join(f'{axis}={n}' for axis, n in summary['axes'].items())}\n")
-    rows: list[list[object]] = [["user", "effective SNR", "rate", "isotropic", "power", "streams"]]
+    rows = [["user", "effective SNR", "rate", "isotropic", "power", "streams"]]
     columns = [
         summary[k] for k in ("effective_snr_db", "rates", "isotropic_rates", "power", "streams")
     ]
     for user, (snr, rate, equal, power, streams) in enumerate(zip(*columns, strict=True)):
         level = "dead" if snr is None else f"{snr:.1f} dB"
-        rows.append([user, level, f"{rate:.4f}", f"{equal:.4f}", f"{power:.3f}", streams])
-    options.print_table(rows)
+        rows.append([str(user), level, f"{rate:.4f}", f"{equal:.4f}", f"{power:.3f}", str(streams)])
+    print_rows(rows)
     if family.concave:
         print("Users are decoded and cancelled in this order, so their rates add up.")
     if family.has_subcarriers:
@@ -164,13 +168,13 @@ def _print_distribution(summary: dict[str, Any], family: Family) -> None:
     print(f"Problem {family.name}: {summary['entries']:,} entries of {sizes}\n")
     found, equal = summary["percentiles"], summary["isotropic_percentiles"]
     unit = f" ({family.utility.unit})" * bool(family.utility.unit)
-    rows: list[list[object]] = [["", family.utility.label + unit, "isotropic", ""]]
+    rows = [["", family.utility.label + unit, "isotropic", ""]]
     rows.append(["mean", f"{summary['objective']:.4f}", f"{summary['isotropic']:.4f}", ""])
     low, high = min(*found.values(), 0), max(found.values())
     for share, value in found.items():  # the CDF, on its side
         bar = "#" * round(30 * (value - low) / (high - low or 1))
         rows.append([f"{share}%", f"{value:.4f}", f"{equal[share]:.4f}", bar.ljust(30)])
-    options.print_table(rows)
+    print_rows(rows)
     proven, cut = summary["optimal"], summary["unconverged"]
     print(f"\nProven optimal: {proven:,}. Stopped at the limit on iterations: {cut:,}.")
     print(f"Method {summary['method']}, starts {summary['starts']}, seed {summary['seed']}.")

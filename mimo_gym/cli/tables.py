@@ -1,6 +1,6 @@
-"""Printing a report's tables in a terminal."""
+"""Printing tables in a terminal."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from rich.cells import cell_len
@@ -11,21 +11,30 @@ if TYPE_CHECKING:
     from mimo_gym.bench.report.table import Table
 
 
-def print_table(table: "Table") -> None:
-    """Print every cell whole. In a narrow terminal, rich's tables would cut names and digits."""
-    widths = [max(map(cell_len, column)) for column in zip(table.header, *table.rows, strict=True)]
-
-    def line(row: Sequence[str]) -> str:
+def _aligned(rows: Sequence[Sequence[str]], text_columns: int) -> Iterator[str]:
+    """Every cell whole. In a narrow terminal, rich's tables would cut names and digits."""
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
-        cells = (c + gaps[i] if i < table.text_columns else gaps[i] + c for i, c in enumerate(row))
-        return "  ".join(cells).rstrip()
+        yield "  ".join(c + gaps[i] if i < text_columns else gaps[i] + c for i, c in enumerate(row))
 
-    rule = ("-" if output.options.ascii_only else "─") * (sum(widths) + 2 * len(widths) - 2)
+
+def print_rows(rows: Sequence[Sequence[str]]) -> None:
+    """Right-aligned columns, with no title and no rule."""
+    for line in _aligned(rows, 0):
+        print(line.rstrip())
+
+
+def print_table(table: "Table") -> None:
+    """A report's table, with a rule above each group."""
+    lines = _aligned([table.header, *table.rows], table.text_columns)
+    header = next(lines)
+    rule = ("-" if output.options.ascii_only else "─") * cell_len(header)
     output.print(table.title, style="bold", soft_wrap=True)
-    output.print(line(table.header), soft_wrap=True)
+    output.print(header.rstrip(), soft_wrap=True)
     for group in table.groups:
         output.print(rule, style="dim", soft_wrap=True)
-        output.print("\n".join(map(line, group)), soft_wrap=True)
+        output.print("\n".join(next(lines).rstrip() for _ in group), soft_wrap=True)
     if table.note:
         output.print(table.note, soft_wrap=True)
     output.print()

@@ -10,7 +10,7 @@ import numpy as np
 from mimo_gym import _checks
 from mimo_gym._arrays import Array, FloatArray
 from mimo_gym.channels.axes import ANTENNAS, PARTS, PATH
-from mimo_gym.channels.files.formats.tree import Numbers, derived
+from mimo_gym.channels.files.formats.tree import Numbers, derived, padded_shape
 from mimo_gym.channels.files.formats.variables import Entry, Variable, is_delays
 from mimo_gym.channels.files.formats.windows import Indices
 from mimo_gym.errors import InputError
@@ -36,7 +36,7 @@ def refuse_if_delays_lie_beside(
             continue
         # Links differ in their paths, and a few may have as many as there are subcarriers.
         links = Counter(
-            (_padded(gains.shape, len(axes)), times.shape)
+            (padded_shape(gains.shape, len(axes)), times.shape)
             for gains, times in _paired(variable, delays)
             if math.prod(gains.shape)
         )
@@ -73,7 +73,7 @@ def frequency_response(
         raise InputError("the paths must be an axis of the arrays, and not of the cells")
     if delays.complex or delays.cells not in ((), gains.cells):
         raise InputError(
-            f"the delays {delays.name} do not fit {gains.name}: they are {delays.summary}"
+            f"the delays {delays.name} do not fit {gains.name}: they are {delays.description}"
         )
     pairs = _paired(gains, delays)
     return replace(
@@ -87,10 +87,6 @@ def _paired(gains: Variable, delays: Variable) -> Iterator[tuple[Numbers, Number
     return zip(gains.leaves, each, strict=True)
 
 
-def _padded(shape: tuple[int, ...], rank: int) -> tuple[int, ...]:
-    return (*shape, *(1,) * rank)[:rank]
-
-
 def _delay_axes(
     shape: tuple[int, ...], axes: Sequence[str], delays: tuple[int, ...]
 ) -> list[list[int]]:
@@ -101,18 +97,19 @@ def _delay_axes(
     """
     lacking = [(), ("time",), ANTENNAS, (*ANTENNAS, "time"), tuple(set(axes) - {PATH})]
     found: dict[tuple[int, ...], int] = {}
+    rank = len(axes)
     for left_out in lacking:
         kept = [k for k, axis in enumerate(axes) if axis not in (*left_out, PARTS)]
         long = tuple(k for k in kept if shape[k] > 1)
         if [shape[k] for k in long] == [length for length in delays if length > 1]:
             own = tuple(shape[k] for k in kept)
-            fit = (own == delays) + (_padded(own, len(axes)) == _padded(delays, len(axes)))
+            fit = (own == delays) + (padded_shape(own, rank) == padded_shape(delays, rank))
             found[long] = max(found.get(long, 0), fit)
     return [list(long) for long, fit in found.items() if fit == max(found.values())]
 
 
 def _leaf(gains: Numbers, delays: Numbers, axes: Sequence[str], offsets: FloatArray) -> Numbers:
-    shape, path = _padded(gains.shape, len(axes)), axes.index(PATH)
+    shape, path = padded_shape(gains.shape, len(axes)), axes.index(PATH)
     readings = _delay_axes(shape, axes, delays.shape)
     if len(readings) != 1:
         raise InputError(

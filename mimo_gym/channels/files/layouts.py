@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from mimo_gym import _checks
 from mimo_gym.channels.axes import ANTENNAS, AXES, NODES, PARTS, PATH, parse_axes, standard
 from mimo_gym.channels.files import presets
+from mimo_gym.channels.files.formats.tree import padded_shape
 from mimo_gym.channels.files.formats.variables import Variable
 from mimo_gym.channels.files.legends import reconciled
 from mimo_gym.channels.files.regrouping import Factors, regrouped
@@ -96,7 +97,7 @@ def find_layout(
     preset = _checks.choice("layout", layout.strip().lower().replace("_", "-"), presets.PRESETS)
     if doubt := presets.doubt(preset, variable, beside):
         if variable.cells:
-            raise UnclearLayoutError(f"{variable.name} is {variable.summary}, and {doubt}")
+            raise UnclearLayoutError(f"{variable.name} is {variable.description}, and {doubt}")
         preset = "deepmimo-stations" if "station" in selected else "deepmimo-time"
         warnings.warn(f"{doubt}. It is read as {preset}", MimoGymWarning, stacklevel=2)
     if (form := presets.form_of(preset, variable)) is None:
@@ -142,7 +143,7 @@ def _named(variable: Variable, groups: list[Factors], outer: int | None) -> Name
 
 def _resized(shape: tuple[int, ...], rank: int) -> tuple[int, ...] | None:
     """`shape` with trailing axes of length 1 added or dropped, if that gives it `rank`."""
-    return (*shape, *(1,) * rank)[:rank] if math.prod(shape[rank:]) == 1 else None
+    return padded_shape(shape, rank) if math.prod(shape[rank:]) == 1 else None
 
 
 def _fit(variable: Variable, axes: tuple[str, ...], outer: int | None) -> NamedAxes:
@@ -157,12 +158,12 @@ def _fit(variable: Variable, axes: tuple[str, ...], outer: int | None) -> NamedA
         order = " A cell array's own axes come first." if variable.cells else ""
         raise InputError(
             f"the layout {','.join(axes)} has {len(axes)} axes, which does not fit "
-            f"{variable.name}: {variable.summary}.{order}"
+            f"{variable.name}: {variable.description}.{order}"
         )
     if PARTS in axes and (variable.complex or (*cells, *block)[axes.index(PARTS)] != 2):
         raise InputError(
-            f"the layout {','.join(axes)} does not fit {variable.name}: {variable.summary}. The "
-            f"axis '{PARTS}' holds the real and the imaginary part, as two real numbers"
+            f"the layout {','.join(axes)} does not fit {variable.name}: {variable.description}. "
+            f"The axis '{PARTS}' holds the real and the imaginary part, as two real numbers"
         )
     return NamedAxes(variable, axes, cells, block)
 
@@ -180,7 +181,7 @@ def _outer_rank(variable: Variable, axes: tuple[str, ...]) -> int:
         readings = [f"{','.join(axes[:k])}/{','.join(axes[k:])}" for k in (outer, outer - 1)]
         raise InputError(
             f"MATLAB drops trailing axes of length 1, so the layout fits {variable.name} "
-            f"({variable.summary}) in two ways. Put a slash after the cell array's own axes: "
+            f"({variable.description}) in two ways. Put a slash after the cell array's own axes: "
             f"--layout {readings[0]} or --layout {readings[1]}"
         )
     return outer
@@ -205,7 +206,7 @@ def question(variable: Variable) -> str:
         ]
     examples = "".join(f"\n  --layout {form}" for form in forms)
     return (
-        f"{variable.name} is {variable.summary}, and the file does not say what its axes are. "
+        f"{variable.name} is {variable.description}, and the file does not say what its axes are. "
         f"Name them in order with --layout (layout= in Python or a suite), from {', '.join(AXES)}"
         + (f". For example:{examples}" if examples else "")
     )

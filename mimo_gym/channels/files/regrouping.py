@@ -8,7 +8,7 @@ import numpy as np
 
 from mimo_gym import _checks
 from mimo_gym._arrays import Array
-from mimo_gym.channels.files.formats.tree import Numbers, derived
+from mimo_gym.channels.files.formats.tree import Numbers, derived, padded_shape
 from mimo_gym.channels.files.formats.variables import Variable
 from mimo_gym.channels.files.formats.windows import Indices, take
 from mimo_gym.errors import InputError
@@ -36,7 +36,7 @@ def _lengths(factors: Factors, length: int) -> list[int]:
 
 
 def _leaf(leaf: Numbers, groups: Sequence[Factors]) -> Numbers:
-    given = (*leaf.shape, *(1,) * len(groups))[: len(groups)]
+    given = padded_shape(leaf.shape, len(groups))
     sizes = [size for g, length in zip(groups, given, strict=True) for size in _lengths(g, length)]
     names = [name for group in groups for name, _ in group]
     axes = list(dict.fromkeys(names))

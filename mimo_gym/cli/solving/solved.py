@@ -23,15 +23,6 @@ from mimo_gym.problems import MACProblem, Problem
 from mimo_gym.solvers.precoders import precoders, stream_counts
 from mimo_gym.solvers.solution import Solution
 
-PLOT_SUFFIXES = (".png", ".pdf", ".svg")
-
-
-def check_outputs(source: Path, out: Path | None, plot: Path | None) -> None:
-    """Refuse an output that could not be written, before any time is spent."""
-    for path, suffixes in ((out, saving.SUFFIXES), (plot, PLOT_SUFFIXES)):
-        if path is not None:
-            saving.check_target(path, suffixes, source)
-
 
 @dataclass(frozen=True)
 class Recipe:

@@ -44,10 +44,11 @@ def open_file(
         with ExitStack() as stack:
             file = stack.enter_context(outer.open("rb"))
             if member is None and file.read(4).startswith(numpy_files.ZIP_MARKS):
-                if archive.is_policy(file):
+                names = archive.names_in(file)
+                if own.POLICY_MARK in names:
                     yield Contents("zip", {}, about=own.POLICY)
                     return
-                member = archive.only_member(file)
+                member = archive.only_member(names)
             if member is not None:
                 outer = stack.enter_context(archive.unpacked(file, member))
                 file = stack.enter_context(outer.open("rb"))
@@ -89,8 +90,8 @@ def _contents(path: Path, file: BinaryIO, stack: ExitStack, *labels: int | None)
         raise InputError("the file is truncated or damaged: its MATLAB header is incomplete")
     else:
         text = decode(file)
-        if about := own.about_text(text):
-            return Contents("text", {}, about=about)
+        if text.startswith(own.SHEET_MARK):
+            return Contents("text", {}, about=own.SHEET)
         if not octave.recognises(text):
             return Contents("CSV", _csv(text, *labels))
         name, tree = "Octave text", octave.read(text)

@@ -27,16 +27,14 @@ def split_path(path: Path) -> tuple[Path, str | None]:
     return path, None
 
 
-def is_policy(file: BinaryIO) -> bool:
-    """Whether stable-baselines3 saved this zip."""
+def names_in(file: BinaryIO) -> list[str]:
+    """Those of a zip's members."""
     with damage_named():
-        return "_stable_baselines3_version" in zipfile.ZipFile(file).namelist()
+        return zipfile.ZipFile(file).namelist()
 
 
-def only_member(file: BinaryIO) -> str | None:
+def only_member(names: list[str]) -> str | None:
     """The one file that could hold channels, or `None` if this is a `.npz`."""
-    with damage_named():
-        names = zipfile.ZipFile(file).namelist()
     if "[Content_Types].xml" in names:
         raise InputError("it is a spreadsheet or another Office file: save it as CSV")
     found = [name for name in names if not _COMPANY.search(name)]

@@ -34,12 +34,14 @@ class Contents:
     Attributes:
         main: The channels, if the file says which they are.
         about: What the file is, if it is one of ours. Without `main`, it then holds no channels.
+        recipe: How `mimo-gym generate` made it.
     """
 
     format: str
     entries: dict[str, Entry]
     main: str | None = None
     about: str | None = None
+    recipe: str | None = None
 
     @cached_property
     def pairs(self) -> dict[str, tuple[str, str]]:
@@ -88,7 +90,7 @@ class Contents:
         if real.complex or imaginary.complex or shapes[0] != shapes[1]:
             raise InputError(
                 f"a real and an imaginary part must be real arrays of one shape, but {real.name} "
-                f"is {real.summary}, and {imaginary.name} is {imaginary.summary}"
+                f"is {real.description}, and {imaginary.name} is {imaginary.description}"
             )
         name = f"{real.name},{imaginary.name}"
         return replace(real, name=name, leaves=list(map(_pair, real.leaves, imaginary.leaves)))
@@ -104,7 +106,7 @@ class Contents:
         if len(found) == 1:
             return found[0]
         if found:
-            listed = "".join(f"\n  --variable {v.name}  ({v.summary})" for v in found[:20])
+            listed = "".join(f"\n  --variable {v.name}  ({v.description})" for v in found[:20])
             raise UnclearVariableError(
                 f"{len(found)} variables could be the channels. Choose one with --variable "
                 "(variable= in Python or a suite), or name a real and an imaginary part as "

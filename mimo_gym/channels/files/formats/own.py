@@ -10,25 +10,17 @@ from mimo_gym._arrays import Array
 from mimo_gym.channels.axes import parse_axes
 from mimo_gym.channels.data import Channels
 from mimo_gym.channels.files.formats.contents import Contents
-from mimo_gym.channels.files.formats.tree import Other
+from mimo_gym.channels.files.formats.tree import Other, padded_shape
 from mimo_gym.channels.files.formats.variables import Entry, Variable
 from mimo_gym.channels.saving import MARK, VERSION
 from mimo_gym.errors import InputError
 
 _TO_SCORE = "`mimo-gym run SUITE --agent FILE` scores it"
 POLICY = f"a stable-baselines3 policy, as `mimo-gym train` saves them. {_TO_SCORE}"
+POLICY_MARK = "_stable_baselines3_version"  # a member of its zip
 _WEIGHTS_MARK = b'{"kind": "mimo-gym unrolled policy"'
-_SHEET_MARK = "suite,task,agent,feedback,instance,seed,"
-
-
-def about_text(text: str) -> str | None:
-    """What a text file is, if it is one of ours."""
-    ours = text.startswith(_SHEET_MARK)
-    return (
-        "a sheet of scores from `mimo-gym run`. `mimo-gym report` reads its folder"
-        if ours
-        else None
-    )
+SHEET = "a sheet of scores from `mimo-gym run`. `mimo-gym report` reads its folder"
+SHEET_MARK = "suite,task,agent,feedback,instance,seed,"
 
 
 def contents(format: str, entries: dict[str, Entry]) -> Contents:
@@ -44,8 +36,7 @@ def contents(format: str, entries: dict[str, Entry]) -> Contents:
         raise InputError(
             f"its format version is {version}, and this mimo-gym reads up to {VERSION}: upgrade it"
         )
-    problem = entries.get("problem")
-    posed = f"`mimo-gym solve --problem {problem.text if isinstance(problem, Other) else ''}"
+    posed = f"`mimo-gym solve --problem {_text(entries, 'problem') or ''}"
     if "channels" not in entries and (numbers := _integers(entries, "entry")):
         about = (
             f"the solutions of {len(numbers):,} entries from {posed} --all`. Each array has a row "
@@ -56,7 +47,8 @@ def contents(format: str, entries: dict[str, Entry]) -> Contents:
         about = f"a solution from {posed}`, with the channels that it is for"
     else:
         about = "a data set from `mimo-gym generate`" if "recipe" in entries else "saved channels"
-    return Contents(ours, entries | {"channels": _channels(entries)}, "channels", about)
+    entries = entries | {"channels": _channels(entries)}
+    return Contents(ours, entries, "channels", about, _text(entries, "recipe"))
 
 
 def _are_weights(entries: Mapping[str, Entry]) -> bool:
@@ -67,15 +59,14 @@ def _are_weights(entries: Mapping[str, Entry]) -> bool:
 
 
 def _channels(entries: Mapping[str, Entry]) -> Variable:
-    names, stored = entries.get("axes"), entries.get("channels")
-    if not isinstance(names, Other) or not isinstance(stored, Variable) or stored.cells:
+    names, stored = _text(entries, "axes"), entries.get("channels")
+    if names is None or not isinstance(stored, Variable) or stored.cells:
         raise InputError(f"it has {MARK}, but lacks the variable channels or axes")
-    axes = parse_axes(names.text)
+    axes = parse_axes(names)
     if not entries.keys() & {"tx_antennas", "rx_antennas"}:  # it can then be read in parts
         return replace(stored, axes=axes, leaves=[replace(stored.leaves[0], complex=True)])
-    values = _array(entries, "channels")
-    assert values is not None
-    shape = (*values.shape, *(1,) * len(axes))[: len(axes)]  # MATLAB may have saved it again
+    values = _array(stored)
+    shape = padded_shape(values.shape, len(axes))  # MATLAB may have saved it again
     channels = Channels(
         values.reshape(shape) if np.prod(shape) == values.size else values,
         axes,
@@ -85,18 +76,21 @@ def _channels(entries: Mapping[str, Entry]) -> Variable:
     return Variable.of("channels", channels)
 
 
-def _array(entries: Mapping[str, Entry], name: str) -> Array | None:
+def _text(entries: Mapping[str, Entry], name: str) -> str | None:
     entry = entries.get(name)
-    if not isinstance(entry, Variable) or entry.cells:
-        return None
-    _checks.check_size(name, entry.block)
-    return entry.leaves[0].read()
+    return entry.text if isinstance(entry, Other) else None
+
+
+def _array(variable: Variable) -> Array:
+    _checks.check_size(variable.name, variable.block)
+    return variable.leaves[0].read()
 
 
 def _integers(entries: Mapping[str, Entry], name: str) -> list[int] | None:
-    array = _array(entries, name)
-    if array is None:
+    entry = entries.get(name)
+    if not isinstance(entry, Variable) or entry.cells:
         return None
+    array = _array(entry)
     if array.dtype.kind not in "iuf" or not np.isfinite(array).all() or (array % 1).any():
         raise InputError(f"{name} must hold whole numbers")
     return [int(number) for number in array.ravel()]

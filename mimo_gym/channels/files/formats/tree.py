@@ -42,13 +42,13 @@ class Numbers:
         them than axes, where the last have the length 1.
         """
         rank = max(len(indices), len(self.shape))
-        lengths, asked = (*self.shape, *(1,) * rank), (*indices, *(range(1),) * rank)
+        lengths, asked = padded_shape(self.shape, rank), (*indices, *(range(1),) * rank)
         kept = [_within(asked[k], lengths[k]) for k in range(rank)]
         if not all(kept):
             return np.zeros([len(along) for along in kept[: len(indices)]])
         own = kept[: len(self.shape)]
         array = take(self.read(), own) if self.part is None else self.part(own)
-        array = array.reshape(array.shape + (1,) * (rank - array.ndim))
+        array = array.reshape(padded_shape(array.shape, rank))
         array = np.broadcast_to(array, [len(along) for along in kept])
         return array.reshape(array.shape[: len(indices)])
 
@@ -87,6 +87,11 @@ class Other:
 Node = Numbers | Cell | Other | dict[str, "Node"]
 
 EMPTY = Numbers((0, 0), False, lambda: np.zeros((0, 0)), matlab=True)
+
+
+def padded_shape(shape: tuple[int, ...], rank: int) -> tuple[int, ...]:
+    """The first `rank` lengths, with those of 1 that MATLAB drops from the end."""
+    return (*shape, *(1,) * rank)[:rank]
 
 
 def check_shape(shape: Sequence[int]) -> tuple[int, ...]:

@@ -19,6 +19,7 @@ from mimo_gym.channels.files.formats.tree import (
     Numbers,
     Other,
     derived,
+    padded_shape,
 )
 from mimo_gym.channels.files.formats.windows import Indices
 
@@ -51,7 +52,7 @@ class Variable:
     def block(self) -> tuple[int, ...]:
         """The smallest shape that holds each of the arrays."""
         rank = max(map(len, self._shapes), default=0)
-        return tuple(max((*s, *(1,) * rank)[k] for s in self._shapes) for k in range(rank))
+        return tuple(max(padded_shape(s, rank)[k] for s in self._shapes) for k in range(rank))
 
     @property
     def complex(self) -> bool:
@@ -62,7 +63,7 @@ class Variable:
         return all(leaf.matlab for leaf in self.leaves)
 
     @property
-    def summary(self) -> str:
+    def description(self) -> str:
         kind = "complex" if self.complex else "real"
         if not self.cells:
             return f"a {kind} array of shape {self.block}"
