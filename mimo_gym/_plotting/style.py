@@ -6,8 +6,8 @@ and the dash shows the feedback: solid for rates only, dashed for gradients, das
 """
 
 import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -115,11 +115,9 @@ def looks(names: Iterable[str]) -> dict[str, Look]:
     return chosen
 
 
-@contextmanager
-def style() -> Iterator[None]:
+def style() -> AbstractContextManager[None]:
     """Build and save figures inside this block. It leaves matplotlib's settings as they were."""
-    with mpl.rc_context(RC):
-        yield
+    return mpl.rc_context(RC)
 
 
 def plain(text: str) -> str:

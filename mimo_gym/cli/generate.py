@@ -18,10 +18,9 @@ _STATION_DBM = {"umi": 44.0, "uma": 49.0, "d2d": 20.0}
 _USER_DBM = {"umi": 23.0, "uma": 23.0, "d2d": 20.0}
 _SUBCARRIERS = 16
 
-Size = Annotated[
-    int | None,
-    typer.Option(metavar="N", help="By default, the problem's.", rich_help_panel="Sizes"),
-]
+
+def _size(*flags: str, text: str = "By default, the problem's.") -> Any:
+    return typer.Option(*flags, help=text, metavar="N", rich_help_panel="Sizes")
 
 
 def _radio(text: str, metavar: str) -> Any:
@@ -42,25 +41,11 @@ def generate(
     count: Annotated[int, typer.Option(metavar="N", help="The number of entries.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="A .npz or .mat file.")],
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same file.")] = 0,
-    users: Annotated[
-        int | None,
-        typer.Option(
-            "--users",
-            "--links",
-            metavar="N",
-            help="By default, the problem's.",
-            rich_help_panel="Sizes",
-        ),
-    ] = None,
-    stations: Size = None,
-    tx_antennas: Size = None,
-    rx_antennas: Size = None,
-    subcarriers: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N", help=f"For mc; {_SUBCARRIERS} by default.", rich_help_panel="Sizes"
-        ),
-    ] = None,
+    users: Annotated[int | None, _size("--users", "--links")] = None,
+    stations: Annotated[int | None, _size()] = None,
+    tx_antennas: Annotated[int | None, _size()] = None,
+    rx_antennas: Annotated[int | None, _size()] = None,
+    subcarriers: Annotated[int | None, _size(text=f"For mc; {_SUBCARRIERS} by default.")] = None,
     carrier_ghz: Annotated[float, _radio("The carrier frequency.", "GHZ")] = 3.5,
     bandwidth_hz: Annotated[float, _radio("The band that power and noise fill.", "HZ")] = 20e6,
     tx_power_dbm: Annotated[
