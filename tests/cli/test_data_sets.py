@@ -158,7 +158,7 @@ def test_inspect_says_what_a_file_of_ours_is(run):
     for name, about in (
         ("h.npz", "a data set"),
         ("one.mat", "a solution from `mimo-gym solve --problem mac`"),
-        (ROOT / "agents" / "weights" / "unrolled.npz", "the weights of a policy"),
+        (ROOT / "agents" / "rl" / "weights" / "unrolled.npz", "the weights of a policy"),
         ("policy.zip", "a stable-baselines3 policy"),
         ("scores/results.csv", "a sheet of scores"),
         ("scores/runs.csv", "a sheet of scores"),
