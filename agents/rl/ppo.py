@@ -1,7 +1,6 @@
 """Proximal policy optimisation from stable-baselines3, on bandit feedback."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -28,6 +27,8 @@ class PPO(LibraryAgent):
     """
 
     version = 1
+    algorithm = "ppo"
+    search = PPOSearch
 
     n_steps: int = PPOSearch.n_steps
     n_epochs: int = PPOSearch.n_epochs
@@ -40,12 +41,6 @@ class PPO(LibraryAgent):
         # In thousands of dimensions a probability ratio can overflow. That step is then skipped.
         for parameter in self._model.policy.parameters():
             parameter.register_hook(lambda slope: slope.nan_to_num(0, 0, 0))
-
-    def _settings(self) -> tuple[str, dict[str, Any]]:
-        search = PPOSearch(
-            self.n_steps, self.n_epochs, self.learning_rate, self.exploration, self.clip_range
-        )
-        return "ppo", search.keywords(self._feasible)
 
     def _draw(self) -> Array:
         import torch

@@ -1,7 +1,6 @@
 """Soft actor-critic from stable-baselines3, on bandit feedback."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -31,6 +30,8 @@ class SAC(LibraryAgent):
     """
 
     version = 1
+    algorithm = "sac"
+    search = SACSearch
 
     train_freq: int = SACSearch.train_freq
     gradient_steps: int = SACSearch.gradient_steps
@@ -39,18 +40,6 @@ class SAC(LibraryAgent):
     learning_rate: float = SACSearch.learning_rate
     exploration: float = SACSearch.exploration
     width: int = SACSearch.width
-
-    def _settings(self) -> tuple[str, dict[str, Any]]:
-        search = SACSearch(
-            self.train_freq,
-            self.gradient_steps,
-            self.buffer_size,
-            self.batch_size,
-            self.learning_rate,
-            self.exploration,
-            self.width,
-        )
-        return "sac", search.keywords(self._feasible)
 
     def _draw(self) -> Array:
         return np.asarray(self._model.predict(np.zeros((self.train_freq, 1), np.float32))[0])

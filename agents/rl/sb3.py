@@ -1,14 +1,14 @@
 """Driving a stable-baselines3 algorithm one query at a time."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, fields
+from typing import ClassVar
 
 import gymnasium as gym
 import numpy as np
 
 from mimo_gym import Agent, Feedback, Slot
-from mimo_gym.toolkit import Array, ComplexArray, build_model, isolated
+from mimo_gym.toolkit import Array, ComplexArray, PPOSearch, SACSearch, build_model, isolated
 
 
 class _Spaces(gym.Env[Array, Array]):
@@ -28,17 +28,17 @@ class LibraryAgent(Agent):
     nothing about the coming slot's channel.
     """
 
+    algorithm: ClassVar[str]
+    search: ClassVar[type[PPOSearch | SACSearch]]  # its fields are the agent's parameters
+
     def __post_init__(self) -> None:
         # With no channel to time its energy by, it keeps to the mean power in every slot.
         self._feasible = self.task.feasible.at_unit_power()
-        algorithm, keywords = self._settings()
+        search = self.search(*(getattr(self, field.name) for field in fields(self.search)))
+        spaces, keywords = _Spaces(self._feasible.dimension), search.keywords(self._feasible)
         with isolated(self._seed()):
-            self._model = build_model(algorithm, _Spaces(self._feasible.dimension), keywords)
+            self._model = build_model(self.algorithm, spaces, keywords)
             self._begin_batch()
-
-    @abstractmethod
-    def _settings(self) -> tuple[str, dict[str, Any]]:
-        """The algorithm's name and keywords."""
 
     @abstractmethod
     def _draw(self) -> Array:
