@@ -91,11 +91,9 @@ class Bundle:
     def folder(self) -> Path:
         """Where the files are: `root` if it still holds them, or else a temporary copy."""
         root, files = Path(self.root), {**self.files, **self.data}
-        try:
+        with suppress(OSError):
             if all((root / name).read_bytes() == content for name, content in files.items()):
                 return root
-        except OSError:
-            pass
         key = f"{self.digest}/{self.root}/{self.main}/{hash(tuple(self.data.items()))}"
         if key not in _folders:
             copy = _folders[key] = Path(tempfile.mkdtemp(prefix="mimo-gym-agent-", dir=scratch))

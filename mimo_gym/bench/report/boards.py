@@ -182,7 +182,8 @@ class Board:
         row["Failed"] = row["Not played"] = ""  # their places
         row["Regret/step" if pooled else "Regret"] = _amount(self.regret(name))
         for target in TARGETS:
-            queries = np.concatenate([cell.queries_to(target).ravel() for cell in cells])
+            reached = [metrics.queries_to(c.steps, c.gaps, target).ravel() for c in cells]
+            queries = np.concatenate(reached)
             median, share = np.sort(queries)[(len(queries) - 1) // 2], np.isfinite(queries).mean()
             count = f"{median:,.0f}" if np.isfinite(median) else "-"
             part = f" ({min(max(share, 0.01), 0.99):.0%})" if 0 < share < 1 else ""

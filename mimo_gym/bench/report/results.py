@@ -53,9 +53,6 @@ class Cell:
         rows = [getattr(run, name) or [np.inf] * len(self.steps) for run in self.runs]
         return np.array(rows).reshape(len(self.task.instances), len(self.task.seeds), -1)
 
-    def queries_to(self, target: float) -> FloatArray:
-        return metrics.queries_to(self.steps, self.gaps, target)
-
     def targets_met(self, steps: FloatArray) -> FloatArray:
         """The mean share of the targets that are met by the gap that stands at each of `steps`."""
         shares = np.append(0, metrics.targets_met(self.gaps).mean((0, 1)))

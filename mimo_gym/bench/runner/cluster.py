@@ -19,7 +19,7 @@ _KEPT = "The finished runs are kept, and the same command resumes."
 
 
 class Cluster:
-    """`workers.Workers` behind a scheduler."""
+    """Makes calls behind a scheduler, for `workers`."""
 
     def __init__(self, address: str) -> None:
         try:

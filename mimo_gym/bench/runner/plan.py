@@ -17,7 +17,7 @@ from mimo_gym.bench.results.baselines import Baselines, read_baselines
 from mimo_gym.bench.results.store import AgentEntry, Manifest, TaskEntry
 from mimo_gym.bench.runner.profile import Profile, profile
 from mimo_gym.bench.suites.files import check_name
-from mimo_gym.bench.suites.model import Suite, SuiteAgent, SuiteTask, digest, pick_tasks
+from mimo_gym.bench.suites.model import Suite, SuiteAgent, digest, pick_tasks
 from mimo_gym.errors import InputError, MimoGymWarning, MissingExtraError
 
 ADVICE = "Choose another --out, or pass --replace to leave the old runs out of the results"
@@ -89,10 +89,9 @@ def make_plan(suite: Suite, choices: Choices, begun: Sequence[AgentEntry] = ()) 
     baselines = read_baselines(suite) if stored else Baselines()
     skipped: list[str] = []
     for agent in agents:
-        its = set(pick_tasks(suite.tasks, agent.tasks))
-        open_to = [
-            t for t in tasks if agent.name not in own or (t in its and _lists(t, agent.name))
-        ]
+        picked = pick_tasks(suite.tasks, agent.tasks)
+        its = {t for t in picked if t.agents is None or agent.name in t.agents}
+        open_to = [t for t in tasks if agent.name not in own or t in its]
         if not open_to and agent.name not in named:
             continue
         try:
@@ -151,10 +150,6 @@ def _as_begun(
         f"A new folder gets version {newest}."
     )
     return dataclasses.replace(agent, params={**agent.params, "version": old.version or 1})
-
-
-def _lists(task: SuiteTask, name: str) -> bool:
-    return task.agents is None or name in task.agents
 
 
 def _agents(suite: Suite, choices: Choices) -> tuple[list[SuiteAgent], set[str]]:

@@ -2,7 +2,7 @@
 
 import itertools
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -89,10 +89,8 @@ def run_plan(plan: Plan, store: Store, options: Options) -> Counts:
     kept, due = len(wanted) - len(due), _copy_stored(plan.baselines, store, due, references)
     _warm_up(run.task for run in due)
     with workers(options.jobs, options.scheduler) as each:
-        missing = {
-            k: (r.task, r.instance, r.seed) for k, r in episodes.items() if k not in references
-        }
-        for key, reference in _solved(each, missing, options.track):
+        needed = ((run.task, run.instance, run.seed) for run in due)
+        for key, reference in _solved(each, needed, references, options.track):
             references[key] = reference
             store.write_reference(episodes[key].entry, key, reference)
 
@@ -141,15 +139,10 @@ def _copy_stored(
 
 def compute_references(tasks: Sequence[SuiteTask], options: Options) -> stored.References:
     """Solve every episode of these tasks anew."""
-    episodes = {
-        stored.reference_key(task, instance, seed): (task, instance, seed)
-        for task in tasks
-        for instance in task.instances
-        for seed in task.seeds
-    }
+    episodes = ((task, i, seed) for task in tasks for i in task.instances for seed in task.seeds)
     _warm_up(tasks)
     with workers(options.jobs, options.scheduler) as each:
-        return dict(_solved(each, episodes, options.track, thorough=True))
+        return dict(_solved(each, episodes, (), options.track, thorough=True))
 
 
 def references_for(
@@ -157,22 +150,22 @@ def references_for(
 ) -> list[Reference]:
     """The package's for these episodes, or else new ones."""
     known = stored.read_references(suite.references) if suite.references else {}
-    keys = [stored.reference_key(*episode) for episode in episodes]
-    missing = {key: e for key, e in zip(keys, episodes, strict=True) if key not in known}
-    known.update(_solved(each, missing, track))
-    return [known[key] for key in keys]
+    known.update(_solved(each, episodes, known, track))
+    return [known[stored.reference_key(*episode)] for episode in episodes]
 
 
 def _solved(
     each: Each,
-    episodes: Mapping[str, tuple[SuiteTask, int, int]],
+    episodes: Iterable[tuple[SuiteTask, int, int]],
+    known: Container[str],
     track: Track,
     thorough: bool = False,
 ) -> Iterator[tuple[str, Reference]]:
-    keys = list(episodes)
+    missing = {key: e for e in episodes if (key := stored.reference_key(*e)) not in known}
+    keys = list(missing)
     calls = (
         pack(stored.solve_episode, t.for_worker(i), i, seed, thorough)
-        for t, i, seed in episodes.values()
+        for t, i, seed in missing.values()
     )
     for index, reply in track(each(calls), "References", len(keys)):
         if reply.result is None:

@@ -10,7 +10,7 @@ import threading
 from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent import futures
 from contextlib import contextmanager
-from typing import Any, Protocol
+from typing import Any
 
 from mimo_gym.bench.runner.cluster import Cluster
 from mimo_gym.bench.runner.fork_server import Reply
@@ -19,38 +19,28 @@ from mimo_gym.bench.runner.processes import perform
 Each = Callable[[Iterable[bytes]], Iterator[tuple[int, Reply]]]
 
 
-class Workers(Protocol):
-    """Where calls are made."""
-
-    def capacity(self) -> int:
-        """How many can run at once."""
-
-    def submit(self, call: bytes) -> Any:
-        """A future of the reply."""
-
-    def finished(self, running: Collection[Any]) -> dict[Any, Reply]:
-        """The replies that have come, after a short wait for one."""
-
-    def close(self) -> None:
-        """End every call, whatever it is doing."""
-
-
 class _Threads:
+    """Makes calls on this machine. `Cluster` has the same methods."""
+
     def __init__(self, jobs: int) -> None:
         self._jobs, self._closed = jobs, threading.Event()
         self._executor = futures.ThreadPoolExecutor(jobs)
 
     def capacity(self) -> int:
+        """How many can run at once."""
         return self._jobs
 
     def submit(self, call: bytes) -> Any:
+        """A future of the reply."""
         return self._executor.submit(perform, call, self._closed.is_set)
 
     def finished(self, running: Collection[Any]) -> dict[Any, Reply]:
+        """The replies that have come, after a short wait for one."""
         done = futures.wait(running, 1, futures.FIRST_COMPLETED).done
         return {future: future.result() for future in done}
 
     def close(self) -> None:
+        """End every call, whatever it is doing."""
         self._closed.set()
         self._executor.shutdown(cancel_futures=True)
 
@@ -58,7 +48,7 @@ class _Threads:
 @contextmanager
 def workers(jobs: int, scheduler: str | None) -> Iterator[Each]:
     """A function that takes packed calls, and yields `(index, reply)` as they end."""
-    place: Workers = _Threads(jobs) if scheduler is None else Cluster(scheduler)
+    place: _Threads | Cluster = _Threads(jobs) if scheduler is None else Cluster(scheduler)
 
     def each(calls: Iterable[bytes]) -> Iterator[tuple[int, Reply]]:
         waiting, running = enumerate(calls), dict[Any, int]()
