@@ -26,7 +26,7 @@ from mimo_gym.errors import InputError
 from mimo_gym.families import family
 from mimo_gym.rl.modules import evaluating, modules_of
 from mimo_gym.rl.players import Player
-from mimo_gym.rl.wrappers import Wrap, cores, unwrap
+from mimo_gym.rl.wrappers import Wrap, unwrap
 
 
 @dataclass(frozen=True)
@@ -81,11 +81,8 @@ def as_agent(policy: Any, env: Any, *, training_steps: int | None = None) -> typ
         "training_steps", training_steps if stated else getattr(policy, "num_timesteps", 0), 0
     )
     # The policy may have trained elsewhere too, or the env may have been made only for this call.
-    played = (
-        [one.interface.spec.networks for one in cores(env, core) if one.episode]
-        if not parallel
-        else []
-    )
+    inside = [] if parallel else [one.unwrapped for one in getattr(env.unwrapped, "envs", [core])]
+    played = [one.interface.spec.networks for one in inside if one.episode]
     networks = tuple(name for names in played for name in names or ())
     training = Training(steps, stated, networks, complete=twin.networks == ())
     name = getattr(policy, "__name__", type(policy).__name__)

@@ -147,6 +147,8 @@ class SACSearch:
 
         exploration = _checks.number("exploration", self.exploration, 1e-4, 100)
         log_std = math.log(min(exploration * action_scale(feasible), 0.5))
+        # That of a Gaussian over the Box coordinates.
+        entropy = feasible.dimension * (log_std + math.log(2 * math.pi * math.e) / 2)
         return {
             "policy": components.CentredSACPolicy,
             "gamma": 0.0,
@@ -157,7 +159,7 @@ class SACSearch:
             "batch_size": _checks.integer("batch_size", self.batch_size, 1, _MAX_BATCH),
             "learning_rate": _checks.number("learning_rate", self.learning_rate, 0, 1),
             "ent_coef": "auto_0.05",
-            "target_entropy": _entropy(feasible, log_std),
+            "target_entropy": entropy,
             "replay_buffer_class": components.StandardisedReplay,
             "policy_kwargs": {
                 "features_extractor_class": components.Blind,
@@ -166,8 +168,3 @@ class SACSearch:
             },
             "device": "cpu",
         }
-
-
-def _entropy(feasible: FeasibleSet, log_std: float) -> float:
-    """That of a Gaussian over the Box coordinates."""
-    return feasible.dimension * (log_std + math.log(2 * math.pi * math.e) / 2)

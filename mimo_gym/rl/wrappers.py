@@ -43,22 +43,12 @@ def unwrap(env: Any) -> tuple[MIMOEnv, list[Wrap]]:
     if type(env).__name__ not in _PASSIVE:
         try:
             hollow = gym.Env[Any, Any]()
-            frozen = copy.deepcopy(env, _replacing(env, hollow))
+            # No copy may reach the user's env, which holds the truth about its own channels.
+            frozen = copy.deepcopy(env, {id(env.env): hollow, id(env.unwrapped): hollow})
         except Exception as error:
             raise InputError(f"cannot copy the wrapper {type(env).__name__}: {error}") from error
         wraps.append(lambda inner: copy.deepcopy(frozen, {id(hollow): inner}))
     return core, wraps
-
-
-def cores(env: Any, first: MIMOEnv) -> list[Any]:
-    """Each env inside one in which `unwrap` found `first`."""
-    inner = env.unwrapped
-    return [one.unwrapped for one in inner.envs] if hasattr(inner, "envs") else [first]
-
-
-def _replacing(wrapper: Any, other: gym.Env[Any, Any]) -> dict[int, Any]:
-    """No copy may reach the user's env, which holds the truth about its own channels."""
-    return {id(wrapper.env): other, id(wrapper.unwrapped): other}
 
 
 def _unwrap_batch(envs: Any) -> tuple[MIMOEnv, list[Wrap]]:

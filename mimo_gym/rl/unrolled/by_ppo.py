@@ -11,6 +11,7 @@ from mimo_gym._arrays import FloatArray
 from mimo_gym.rl.unrolled.curriculum import Batch
 from mimo_gym.rl.unrolled.layers import unroll
 from mimo_gym.rl.unrolled.network import Network, controls
+from mimo_gym.rl.unrolled.policy import DEPTH
 
 CHANNELS = 16
 STEPS = 500_000
@@ -25,14 +26,10 @@ _DISCOUNT = 0.85
 
 
 def update(
-    network: Network,
-    optimiser: torch.optim.Optimizer,
-    batch: Batch,
-    depth: int,
-    rng: np.random.Generator,
+    network: Network, optimiser: torch.optim.Optimizer, batch: Batch, rng: np.random.Generator
 ) -> int:
     """Play the batch, and learn from it. Returns how many rewards that took."""
-    features, actions, rewards = _play(network, batch, depth, rng)
+    features, actions, rewards = _play(network, batch, rng)
     advantage = torch.tensor(_advantages(rewards), dtype=torch.float32)[..., None, None]
     seen, chosen = (torch.tensor(part, dtype=torch.float32) for part in (features, actions))
     if not (seen.isfinite().all() and advantage.isfinite().all()):
@@ -51,7 +48,7 @@ def update(
 
 
 def _play(
-    network: Network, batch: Batch, depth: int, rng: np.random.Generator
+    network: Network, batch: Batch, rng: np.random.Generator
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """What the links saw and did, and the objective after each layer: `[layer, play, ...]`."""
     weights = {name: part.detach().numpy() for name, part in network.items()}
@@ -71,7 +68,7 @@ def _play(
     links, truth = batch.seen.repeated(_PLAYS), batch.truth.repeat(_PLAYS, 0)
     rewards = [
         batch.setup.problem.score(truth, np.ascontiguousarray(links.actions(precoders)))[1]
-        for precoders, _ in unroll(links, batch.start.repeat(_PLAYS, 0), explore, depth)
+        for precoders, _ in unroll(links, batch.start.repeat(_PLAYS, 0), explore, DEPTH)
     ]
     return np.array(features), np.array(actions), np.array(rewards)
 

@@ -7,6 +7,7 @@ from mimo_gym.rl.differentiable import TorchObjective
 from mimo_gym.rl.unrolled.curriculum import Batch
 from mimo_gym.rl.unrolled.layers import unroll
 from mimo_gym.rl.unrolled.network import Network, controls
+from mimo_gym.rl.unrolled.policy import DEPTH
 
 CHANNELS = 32
 STEPS = 20_000
@@ -16,11 +17,7 @@ _SOFTNESS = 0.01  # of the minimum, beside the mean rate
 
 
 def update(
-    network: Network,
-    optimiser: torch.optim.Optimizer,
-    batch: Batch,
-    depth: int,
-    rng: np.random.Generator,
+    network: Network, optimiser: torch.optim.Optimizer, batch: Batch, rng: np.random.Generator
 ) -> int:
     """One step on this batch. Returns how many actions it scored."""
     links, problem = batch.seen.converted(torch, torch.tensor), batch.setup.problem
@@ -31,7 +28,7 @@ def update(
         chosen.append(controls(torch, network, features))
         return torch.as_tensor(chosen[-1])
 
-    layers = list(unroll(links, torch.tensor(batch.start), steer, depth))
+    layers = list(unroll(links, torch.tensor(batch.start), steer, DEPTH))
     played = torch.stack([links.covariances(precoders) for precoders, _ in layers[-_SCORED:]])
     objective = TorchObjective(problem)
     if problem.maximises_smallest:

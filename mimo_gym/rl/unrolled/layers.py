@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mimo_gym.rl.unrolled.links import Links, Tensor, adjoint, inner, squared_norm
+from mimo_gym._arrays import dagger
+from mimo_gym.rl.unrolled.links import Links, Tensor, inner, squared_norm
 from mimo_gym.rl.unrolled.terms import Terms, bits, identity, terms
 
 FEATURES, CONTROLS = 29, 8
@@ -100,11 +101,11 @@ def _solved(
     flat = (*now.reach.shape[:-2], -1)
     weighted = now.reach * (weights[..., None, :] * (1 - eye))[..., None, :, None]
     blur = (weights * now.exposure) @ links.error
-    leak = weighted.reshape(flat) @ adjoint(now.reach.reshape(flat)) + _wide(blur) * identity(
+    leak = weighted.reshape(flat) @ dagger(now.reach.reshape(flat)) + _wide(blur) * identity(
         links, m
     )
     mine = links.xp.moveaxis(now.reach.diagonal(0, -4, -2), -1, -3)
-    matrix = leak + _wide(own * weights) * (mine @ adjoint(mine))
+    matrix = leak + _wide(own * weights) * (mine @ dagger(mine))
     ridge = ridge + 1e-12 * matrix.diagonal(0, -2, -1).real.sum(-1) + _TINY
     return links.xp.linalg.solve(matrix + _wide(ridge) * identity(links, m), slope - leak @ v)
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from mimo_gym._arrays import Array, ComplexArray, hermitian_part
+from mimo_gym._arrays import Array, ComplexArray, dagger, hermitian_part
 from mimo_gym.errors import InputError
 from mimo_gym.problems import NetworkProblem, Problem
 
@@ -90,7 +90,7 @@ class Links:
     @cached_property
     def by_receiver(self) -> Tensor:
         """The adjoints of each receiver's channels, stacked likewise."""
-        return adjoint(self.gain).reshape(*self.gain.shape[:3], -1, self.gain.shape[-2]) + 0
+        return dagger(self.gain).reshape(*self.gain.shape[:3], -1, self.gain.shape[-2]) + 0
 
     def group_power(self, precoders: Tensor) -> Tensor:
         """`[batch, 1, link]`: what each link's group spends."""
@@ -98,16 +98,12 @@ class Links:
 
     def covariances(self, precoders: Tensor) -> Tensor:
         """A batch of actions."""
-        q = precoders @ adjoint(precoders) / precoders.shape[1]
+        q = precoders @ dagger(precoders) / precoders.shape[1]
         return q.reshape(len(q), *self.problem.feasible.shape)
 
     def actions(self, precoders: ComplexArray) -> ComplexArray:
         """`covariances`, exactly Hermitian and zero on the padding."""
         return np.asarray(hermitian_part(self.covariances(precoders)) * self.problem.feasible.mask)
-
-
-def adjoint(matrices: Tensor) -> Tensor:
-    return matrices.conj().swapaxes(-1, -2)
 
 
 def inner(a: Tensor, b: Tensor) -> Tensor:

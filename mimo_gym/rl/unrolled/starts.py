@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mimo_gym._arrays import Array, ComplexArray, FloatArray, IntArray
-from mimo_gym.rl.unrolled.links import Links, adjoint, squared_norm
+from mimo_gym._arrays import Array, ComplexArray, FloatArray, IntArray, dagger, from_eigen
+from mimo_gym.rl.unrolled.links import Links, squared_norm
 
 # A start shapes a link's own channel, and spreads power over the singular vectors of that. Each row
 # has the exponents of: the leakage that it causes, the interference that it meets, the singular
@@ -39,7 +39,7 @@ def starts(links: Links, which: IntArray) -> ComplexArray:
     _, values, directions = np.linalg.svd(shaped, full_matrices=False)
     share = values / np.maximum(values[..., :1], 1e-150)
     share = np.where(share > _FAINT, np.maximum(share, 1e-2) ** sharp[..., None], 0)
-    precoders = shaping @ adjoint(directions) * share[..., None, :]
+    precoders = shaping @ dagger(directions) * share[..., None, :]
     strength = np.maximum(values[..., 0], 1e-150)
     power = np.maximum(strength / strength.max(-1, keepdims=True), 0.1) ** favour
     power /= power.max(-1, keepdims=True) * links.together.sum(0)
@@ -56,5 +56,4 @@ def first_starts(links: Links, count: int) -> ComplexArray:
 def _shrinking(grams: ComplexArray, exponent: FloatArray) -> ComplexArray:
     """`(I + grams)^-exponent`."""
     values, vectors = np.linalg.eigh(grams)
-    scales = (1 + np.maximum(values, 0)) ** -exponent[..., None]
-    return np.asarray(vectors * scales[..., None, :] @ adjoint(vectors))
+    return from_eigen((1 + np.maximum(values, 0)) ** -exponent[..., None], vectors)

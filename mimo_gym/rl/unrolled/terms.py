@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from mimo_gym.rl.unrolled.links import Links, Tensor, adjoint, squared_norm
+from mimo_gym._arrays import dagger
+from mimo_gym.rl.unrolled.links import Links, Tensor, squared_norm
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +47,11 @@ def _one_receiver(links: Links, v: Tensor) -> Terms:
     xp, gain = links.xp, links.gain[:, :, 0]
     *leading, users, n, _ = gain.shape
     sent = (gain @ v).swapaxes(-2, -3).reshape(*leading, n, -1)
-    whole = sent @ adjoint(sent) + links.noise
+    whole = sent @ dagger(sent) + links.noise
     filters = xp.linalg.solve(whole, sent).reshape(*leading, n, users, -1).swapaxes(-2, -3)
-    pull = adjoint(gain) @ filters
+    pull = dagger(gain) @ filters
     share = _log_det(links, xp.linalg.cholesky(whole))[..., None] / users
-    return Terms(share + 0 * links.sizes[:, 0], pull, adjoint(v) @ pull)
+    return Terms(share + 0 * links.sizes[:, 0], pull, dagger(v) @ pull)
 
 
 def _network(links: Links, v: Tensor) -> Terms:
@@ -63,22 +64,22 @@ def _network(links: Links, v: Tensor) -> Terms:
     others = (sent * apart[:, None, :, None]).reshape(*leading, count, n, -1)
     power = squared_norm(v)
     blur = (power @ links.error.T)[..., None, None] * identity(links, n)
-    whitened = xp.linalg.solve(others @ adjoint(others) + links.noise + blur, own)
-    weight = adjoint(own) @ whitened
-    factors = xp.linalg.cholesky((weight + adjoint(weight)) / 2 + identity(links, streams))
+    whitened = xp.linalg.solve(others @ dagger(others) + links.noise + blur, own)
+    weight = dagger(own) @ whitened
+    factors = xp.linalg.cholesky((weight + dagger(weight)) / 2 + identity(links, streams))
     inverse = xp.linalg.inv(factors)
-    filters = whitened @ adjoint(inverse)
+    filters = whitened @ dagger(inverse)
     reach = (links.by_receiver @ filters).reshape(*leading, count, count, m, streams)
     reach = xp.moveaxis(reach, -4, -2)
     exposure = squared_norm(filters)
-    felt = (adjoint(v) @ reach.reshape(*leading, count, m, -1)).reshape(
+    felt = (dagger(v) @ reach.reshape(*leading, count, m, -1)).reshape(
         *leading, count, streams, count, streams
     )
     harm = (felt.conj() * felt).real.sum((-1, -3)) * apart
     return Terms(
         rate=_log_det(links, factors),
         pull=xp.moveaxis(reach.diagonal(0, -4, -2), -1, -3) @ inverse,
-        filled=identity(links, streams) - adjoint(inverse) @ inverse,
+        filled=identity(links, streams) - dagger(inverse) @ inverse,
         reach=reach,
         harm=harm + power[..., None] * links.error.T * exposure[..., None, :],
         exposure=exposure,

@@ -7,8 +7,8 @@ out by strength. So only where strengths tie does the order of the links matter.
 
 import numpy as np
 
-from mimo_gym._arrays import Array, ComplexArray, complex_normal
-from mimo_gym.rl.unrolled.links import Links, adjoint, squared_norm
+from mimo_gym._arrays import Array, ComplexArray, complex_normal, dagger
+from mimo_gym.rl.unrolled.links import Links, squared_norm
 from mimo_gym.rl.unrolled.starts import first_starts
 
 # In each row: the exponent by which amplitude falls with a link's place in a queue, and the ratio
@@ -44,4 +44,4 @@ def _ranks(values: Array) -> Array:
 def _with_fixed_phases(links: Links, precoders: ComplexArray) -> ComplexArray:
     """A singular vector's phase is arbitrary. This takes it from how the streams are heard."""
     heard = links.by_sender @ precoders
-    return np.asarray(precoders * np.exp(-1j * np.angle(adjoint(heard[..., :1]) @ heard)))
+    return np.asarray(precoders * np.exp(-1j * np.angle(dagger(heard[..., :1]) @ heard)))

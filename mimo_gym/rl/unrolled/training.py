@@ -19,7 +19,7 @@ from mimo_gym.rl.unrolled.curve import curve_path, draw_curve
 from mimo_gym.rl.unrolled.decision import decide
 from mimo_gym.rl.unrolled.links import goal_of
 from mimo_gym.rl.unrolled.network import untrained
-from mimo_gym.rl.unrolled.policy import DEPTH, Policy
+from mimo_gym.rl.unrolled.policy import Policy
 
 METHODS: dict[str, Any] = {"rates": by_rates, "ppo": by_ppo}
 _CHECKPOINTS = 20
@@ -63,7 +63,11 @@ def train(
             if len(policy.curve) <= _CHECKPOINTS * policy.steps // total and (
                 not policy.curve or policy.curve[-1][0] < policy.steps
             ):
-                _checkpoint(policy, path, learners, watched, policy.steps < total)
+                policy.curve.append([policy.steps, *(one.objective(policy) for one in watched)])
+                policy.moments = {}
+                for learner in learners.values() if policy.steps < total else ():
+                    policy.moments |= learner.moments()
+                policy.save(path)
             if progress is not None:
                 alone = len(families) == 1
                 progress(min(policy.steps, total), total, policy.curve[-1][1] if alone else None)
@@ -76,7 +80,7 @@ def train(
             learner = learners[goal_of(batch.setup.problem)]
             share = min((policy.updates + 1) / _WARM_UP, 1) * (1 - policy.steps / total)
             learner.optimiser.param_groups[0]["lr"] = share * trainer.LEARNING_RATE
-            policy.steps += trainer.update(learner.network, learner.optimiser, batch, DEPTH, rng)
+            policy.steps += trainer.update(learner.network, learner.optimiser, batch, rng)
             policy.updates += 1
     draw_curve(policy, families, curve_path(path))
     return policy.steps
@@ -132,20 +136,6 @@ class _Watched:
         setup, episode = self.setup, self._episode
         q = decide(policy.networks[self.goal], setup.robust_problem, episode.every_estimate(), 1)
         return float(setup.problem.score(episode.gain, np.ascontiguousarray(q))[1].mean())
-
-
-def _checkpoint(
-    policy: Policy,
-    path: Path,
-    learners: Mapping[str, _Learner],
-    watched: Sequence[_Watched],
-    unfinished: bool,
-) -> None:
-    policy.curve.append([policy.steps, *(one.objective(policy) for one in watched)])
-    policy.moments = {}
-    for learner in learners.values() if unfinished else ():
-        policy.moments |= learner.moments()
-    policy.save(path)
 
 
 def _rng(seed: int, *key: int) -> np.random.Generator:
