@@ -8,7 +8,7 @@ from mimo_gym._arrays import LN2, Array, ComplexArray, dagger
 from mimo_gym.problems import NetworkProblem, Problem
 from mimo_gym.solvers.mac.iterative import concavity_bound
 from mimo_gym.solvers.max_min.miso import miso_optimum
-from mimo_gym.solvers.max_min.mm import live_links
+from mimo_gym.solvers.max_min.mm import live_links, own_gain
 from mimo_gym.solvers.max_min.simo import simo_exact
 from mimo_gym.solvers.sum_rate.dirty_paper import dirty_paper_bound
 from mimo_gym.solvers.waterfilling import fill_powers, waterfill
@@ -49,8 +49,7 @@ def find_bound(problem: Problem, covariances: ComplexArray, thorough: bool) -> B
 
 def _own_grams(problem: NetworkProblem) -> Array:
     """`H^H N^-1 H` of each link's own channel."""
-    own = problem.gain[..., np.arange(problem.rate_count), problem.serving, :, :]
-    noise = problem.noise
+    own, noise = own_gain(problem), problem.noise
     if not problem.has_subcarriers:  # full power is best alone, despite the error that it brings
         noise = noise + problem.error_power.diagonal()[:, None, None] * np.eye(noise.shape[-1])
     return np.asarray(dagger(own) @ np.linalg.solve(noise, own))

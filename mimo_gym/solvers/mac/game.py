@@ -3,23 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mimo_gym._arrays import LN2, FloatArray, dagger
+from mimo_gym._arrays import LN2, dagger
 from mimo_gym.errors import InputError
 from mimo_gym.problems import MACProblem
 from mimo_gym.solvers.mac.iterative import best_response, received
-
-
-def deviation_gains(problem: MACProblem, covariances: ArrayLike) -> FloatArray:
-    """What each user would add to its own rate, in bit/s/Hz, if it alone changed its covariance."""
-    if not (isinstance(problem, MACProblem) and problem.concave):
-        raise InputError(f"the game is that of the multiple-access problem, not of {problem!r}")
-    q = problem.feasible.check(covariances)
-    total, gains = received(problem, q), []
-    for own, now in zip(problem.gain, q, strict=True):
-        best, gram = best_response(own, total - own @ now @ dagger(own))
-        before, after = np.linalg.slogdet(np.eye(len(gram)) + gram @ np.stack([now, best]))[1]
-        gains.append(max(after - before, 0) / LN2)
-    return np.array(gains, np.float64)
 
 
 def nash_gap(problem: MACProblem, covariances: ArrayLike) -> float:
@@ -29,4 +16,12 @@ def nash_gap(problem: MACProblem, covariances: ArrayLike) -> float:
     "Derivative-Free Optimization over Multi-User MIMO Networks". The sum rate is a potential of
     that game, so the gap is 0 exactly at the covariances that reach the sum capacity.
     """
-    return float(deviation_gains(problem, covariances).max())
+    if not (isinstance(problem, MACProblem) and problem.concave):
+        raise InputError(f"the game is that of the multiple-access problem, not of {problem!r}")
+    q = problem.feasible.check(covariances)
+    total, gains = received(problem, q), []
+    for own, now in zip(problem.gain, q, strict=True):
+        best, gram = best_response(own, total - own @ now @ dagger(own))
+        before, after = np.linalg.slogdet(np.eye(len(gram)) + gram @ np.stack([now, best]))[1]
+        gains.append(max(after - before, 0) / LN2)
+    return float(np.max(gains))

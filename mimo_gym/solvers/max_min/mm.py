@@ -93,8 +93,8 @@ def _strongest_modes(
 
 
 def own_gain(problem: NetworkProblem) -> ComplexArray:
-    """`[link, rx_ant, tx_ant]`: each link's channel from its own station."""
-    return problem.gain[np.arange(problem.rate_count), problem.serving]
+    """`[[subcarrier,] link, rx_ant, tx_ant]`: each link's channel from its own station."""
+    return problem.gain[..., np.arange(problem.rate_count), problem.serving, :, :]
 
 
 def live_links(problem: NetworkProblem) -> Array:

@@ -114,10 +114,8 @@ def _switched(problem: MCProblem, best: Ascent, tolerance: float, max_iterations
         # What a link spends where it is on; and for one that is off, an equal share.
         levels = np.maximum((spent**2).sum(0) / (spent.sum(0) + 1e-300), 1 / len(q))
         for on in choices_by_carrier(problem, _prices(problem, q), levels, _CHOICES):
-            other = (
-                feasible.isotropic() * (len(q) * levels * np.where(on, 1, 1e-4))[..., None, None]
-            )
-            other = feasible.scale(other, 1 / np.maximum(feasible.power(other), 1))
+            factors = len(q) * levels * np.where(on, 1, 1e-4)
+            other = feasible.normalise(feasible.isotropic() * factors[..., None, None])
             best = _crossed(problem, best, _scout(problem, other), 10 * tolerance)
         if best.history[-1] <= before * (1 + 100 * tolerance):
             break
@@ -141,7 +139,8 @@ def _restarted(
     for turn in range(rounds):
         other = _annealed(problem, start) if turn == 0 else None
         if other is None:
-            other = _spending_all(feasible, _scattered(feasible, rng, off=1e-3))
+            other = _scattered(feasible, rng, off=1e-3)
+            other = feasible.scale(other, 1 / feasible.power(other))
         best = _crossed(problem, best, _scout(problem, other), 10 * tolerance)
         idle = 0 if best.history[-1] > history[-1] * (1 + 100 * tolerance) else idle + 1
         history = np.append(history, best.history[-1])
@@ -158,8 +157,7 @@ def _crossed(problem: MCProblem, best: Ascent, rival: Ascent, margin: float) -> 
     q, least = best.covariances, margin * best.history[-1]
     merged, gain = _merged(problem, _prices(problem, q), q, rival.covariances)
     if gain > least:
-        excess = np.maximum(problem.feasible.power(merged), 1)
-        child = _scout(problem, problem.feasible.scale(merged, 1 / excess))
+        child = _scout(problem, problem.feasible.normalise(merged))
         rival = max(rival, child, key=lambda ascent: float(ascent.history[-1]))
     return rival if rival.history[-1] > best.history[-1] + least else best
 
@@ -171,10 +169,6 @@ def _prices(problem: MCProblem, q: ComplexArray) -> FloatArray:
 
 def _scout(problem: MCProblem, start: ComplexArray) -> Ascent:
     return wmmse(problem, start, tolerance=1e-5, max_iterations=_SCOUTING)
-
-
-def _spending_all(feasible: FeasibleSet, q: ComplexArray) -> ComplexArray:
-    return feasible.scale(q, 1 / feasible.power(q))
 
 
 def _merged(
