@@ -13,10 +13,17 @@ def became_frozen(agent: Any, newest: type[Any]) -> bool:
     old = newest.frozen.get(check_integer("version", agent.version, high=newest.version))
     if old is None or isinstance(agent, old):
         return False
-    if type(agent) is newest:
-        agent.__class__ = old
-    else:  # the subclass's own methods come first, and then the frozen ones
-        bases = type(agent), type(old.__name__, (old, newest), {})
-        agent.__class__ = type(type(agent).__name__, bases, {})
+    own = type(agent)
+    agent.__class__ = old if own is newest else type(_blank(own, old, newest))
     old.__post_init__(agent)
     return True
+
+
+def _blank(own: type, old: type, newest: type) -> object:
+    """An empty agent that has the subclass's own methods first, and then the frozen ones."""
+
+    def reduce(agent: object) -> tuple[object, ...]:  # pickle cannot find this class by its name
+        return _blank, (own, old, newest), agent.__getstate__()
+
+    bases = own, type(old.__name__, (old, newest), {})
+    return object.__new__(type(own.__name__, bases, {"__reduce__": reduce}))

@@ -40,6 +40,19 @@ def test_a_subclass_and_a_direct_call_get_the_old_version_too(name):
         newest(task, np.random.default_rng(0), version=3)
 
 
+class Subclass(find_agent("gradient-free-mxl")):
+    pass
+
+
+def test_a_subclass_of_an_old_version_pickles():
+    task = gym.make(env_id("ic")).unwrapped.setup.task("bandit")
+    agent = Subclass(task, np.random.default_rng(0), version=1)
+    copy = pickle.loads(pickle.dumps(agent))
+    assert isinstance(copy, Subclass)
+    assert isinstance(copy, Subclass.frozen[1])
+    np.testing.assert_array_equal(copy.act(mimo_gym.Slot(1)), agent.act(mimo_gym.Slot(1)))
+
+
 @pytest.mark.usefixtures("registry")
 @pytest.mark.parametrize(
     ("like", "agents"),
