@@ -126,7 +126,7 @@ def test_what_cannot_be_played_is_named():
     with pytest.raises(InputError, match="ICMaxMinBox-v1"):
         as_agent(abs, gym.make(env_id("ic")))
     agent = as_agent(lambda seen: np.zeros((2, 8)), twin())
-    with pytest.raises(InputError, match="one flat action"):
+    with pytest.raises(InputError, match=r"must have shape \(8,\), not \(2, 8\)"):
         evaluate(twin(), agent)
     with pytest.raises(InputError, match="this task is distributed"):
         evaluate(twin(), agent, distributed=True)
