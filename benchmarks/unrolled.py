@@ -12,6 +12,7 @@ import numpy as np
 from timing import table
 
 import mimo_gym
+from mimo_gym.bench import reference
 from mimo_gym.errors import MimoGymWarning
 from mimo_gym.families import FAMILIES
 
@@ -76,5 +77,6 @@ def range_rows() -> Iterator[list[str]]:
 
 if __name__ == "__main__":
     table(["Task", "Networks", *COLUMNS], rows())
+    reference.STATIC_EFFORT = 1  # as `solve` has, since a high SNR is slow to solve
     warnings.simplefilter("ignore", MimoGymWarning)  # it warns above 50 dB
     table(["Task", *(f"{s} dB" for s in SNRS_DB), "Ill-conditioned noise"], range_rows())

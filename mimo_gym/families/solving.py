@@ -1,16 +1,24 @@
 """`solve`: a problem's own solver, or another that the caller names."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from mimo_gym import _checks
+from mimo_gym._arrays import ComplexArray
 from mimo_gym.errors import InputError
-from mimo_gym.families.registry import family
-from mimo_gym.problems import Problem
-from mimo_gym.solvers.methods import find_method
+from mimo_gym.families.registry import FAMILIES, SHIPPED, family
+from mimo_gym.problems import Problem, WeightedSum
+from mimo_gym.solvers.methods import GENERAL, METHODS, find_method
 from mimo_gym.solvers.multistart import Request, run_starts
 from mimo_gym.solvers.solution import Solution
+from mimo_gym.solvers.span import find_span
+
+_MANY_LINKS = 32
+_OTHER_METHODS = ("wmmse", "gradient-projection", "rzf", "mm", "max-sinr", "min-leakage")
 
 
 def solve(
@@ -35,7 +43,8 @@ def solve(
         seed: The seed of the random starts.
         start: Covariances to use as the first start.
         plain: Whether to run the method alone, on the problem as it is given. Otherwise a large
-            array is solved in the span of its channels, and a proof of optimality is sought.
+            array is solved in the span of its channels, a proof of optimality is sought, and
+            `"general"` also starts from other solvers' answers and from subsets of the links.
         progress: Whether a solve that is not `plain` reports to standard error after two seconds.
         **options: The method's own, such as `tolerance` and `max_iterations`.
 
@@ -62,6 +71,9 @@ def solve(
         progress=_checks.flag("progress", progress),
         options=options,
     )
+    if chosen is GENERAL and not plain:
+        effort = request.starts // (usual_starts(problem) if method is None else chosen.starts)
+        request = replace(request, answers=_shipped_answers(problem, max(effort, 1), request.seed))
     return run_starts(problem, request)
 
 
@@ -69,3 +81,32 @@ def usual_starts(problem: Problem) -> int:
     """How many starts the problem's own solver tries."""
     record = family(problem.kind)
     return record.starts or find_method(record.solver, problem).starts
+
+
+def _shipped_answers(problem: Problem, effort: int, seed: int) -> Iterator[ComplexArray]:
+    """What each method makes of each shipped problem on this network."""
+    large = find_span(problem) is not None
+    for posed in shipped_problems(problem):
+        usual = usual_starts(posed)
+        # With single antennas at one end, max-min has no false maximum for more starts to escape.
+        single = min(max(posed.feasible.antennas), max(posed.rx_antennas)) == 1
+        one_will_do = posed.maximises_smallest and single and posed.rate_count > _MANY_LINKS
+        for starts in {1} if one_will_do else sorted({usual, effort * usual}):
+            yield solve(posed, starts=starts, seed=seed, progress=False).covariances
+        for name in _OTHER_METHODS:
+            if METHODS[name].fits(posed) and (METHODS[name].in_span or not large):
+                yield solve(posed, name, seed=seed, progress=False).covariances
+
+
+def shipped_problems(problem: Problem) -> Iterator[Problem]:
+    """The shipped problems on this network.
+
+    A sum is also posed with the utility's slopes as weights, in case it is a weighted sum.
+    """
+    slopes = problem.utility_slopes(problem.rates(problem.feasible.isotropic())[None])[0].clip(0)
+    for name, record in FAMILIES.items():
+        if name in SHIPPED and isinstance(problem, record.problem_class):
+            yield problem.posed(name, record.utility)
+            if record.maximises_sum and np.ptp(slopes) > 0:
+                # A power of 2 brings them near 1, and changes no digit.
+                yield problem.posed(name, WeightedSum(np.ldexp(slopes, -np.frexp(slopes.max())[1])))

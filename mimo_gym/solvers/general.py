@@ -58,8 +58,14 @@ def general(
             root = climb(problem, gain * 10 ** (-fall / 20), root, 1e-6, 100)[0]
             root += 0.1 * 10 ** ((fall - snr_db) / 20) * first  # a stream that is off may return
         roots.append(root)
-    climbs = (climb(problem, gain, root, *stop) for root in roots)
-    root, history = max(climbs, key=lambda climb: climb[1][-1])
+    return max((ascend(problem, root, *stop) for root in roots), key=lambda run: run.history[-1])
+
+
+def ascend(
+    problem: Problem, root: Array, tolerance: float = 1e-10, max_iterations: int = 2000
+) -> Ascent:
+    """One climb on the problem's own channel, from the precoders `root[1, ...]`."""
+    root, history = climb(problem, problem.gain[None], root, tolerance, max_iterations)
     reason = "max_iterations" if len(history) > max_iterations else "converged"
     return Ascent(hermitian_part(root @ dagger(root))[0], np.array(history), reason)
 
@@ -142,7 +148,9 @@ def climb(
     # The stopping rule must depend neither on the utility's unit nor on its zero.
     history, bounds = [offset], [(0, top)] * count + [(None, None)] * (len(point) - count)
     rates = problem.score(gains, hermitian_part(root @ dagger(root)))[0]
-    scale = float(np.abs(problem.utility_slopes(rates) * rates).sum(1).mean()) or 1.0
+    scale = float(np.abs(problem.utility_slopes(rates) * rates).sum(1).mean())
+    scale += float(cost(sizes**2)[1].sum()) if cost else 0.0
+    scale = scale if scale > 1e-60 else 1.0  # on a flat region, dividing by it would overflow
 
     def loss(point: FloatArray) -> tuple[float, FloatArray]:
         value, slope = evaluate(point)

@@ -49,6 +49,7 @@ def _max_min_pairs(problem: Problem) -> bool:
     return _max_min(problem) and not problem.shares_budget
 
 
+GENERAL = Method("general", "general:general", lambda p: p.utility.smooth, starts=16)
 _ALL = (
     Method("waterfilling", "mac.iterative:iterative_waterfilling", lambda p: p.concave),
     Method("wmmse", "sum_rate.wmmse:wmmse", _sum_rate),
@@ -72,7 +73,7 @@ _ALL = (
     ),
     Method("simo-exact", "max_min.simo:simo_exact", _max_min_pairs),
     Method("rzf", "sum_rate.rzf:rzf", lambda p: p.shares_budget, in_span=False),
-    Method("general", "general:general", lambda p: p.utility.smooth, starts=16),
+    GENERAL,
 )
 METHODS = {method.name: method for method in _ALL}
 

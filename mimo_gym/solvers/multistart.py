@@ -1,7 +1,7 @@
 """A method's runs from several starts, and the `Solution` that is made of the best."""
 
 import pkgutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,15 +13,19 @@ from mimo_gym._arrays import ComplexArray
 from mimo_gym._progress import slow_notice
 from mimo_gym.problems import Problem
 from mimo_gym.solvers.bounds import find_bound
+from mimo_gym.solvers.flat import improve, on_flat_region
 from mimo_gym.solvers.max_min.mm import check_streams
-from mimo_gym.solvers.methods import Method
+from mimo_gym.solvers.methods import GENERAL, Method
 from mimo_gym.solvers.solution import Ascent, Solution
 from mimo_gym.solvers.span import find_span
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """The arguments of `mimo_gym.solve`. With `any_method`, a proven optimum may be returned."""
+    """The arguments of `mimo_gym.solve`. With `any_method`, a proven optimum may be returned.
+
+    `answers` are those of other solvers, which the result must not fall below.
+    """
 
     method: Method
     any_method: bool
@@ -31,6 +35,7 @@ class Request:
     plain: bool
     progress: bool
     options: dict[str, Any]
+    answers: Iterable[ComplexArray] | None = None
 
 
 def run_starts(problem: Problem, request: Request) -> Solution:
@@ -69,12 +74,17 @@ def run_starts(problem: Problem, request: Request) -> Solution:
         # The span's equal power is stronger than the array's, which the result must not fall below.
         if floor is not None and top < small.objective(floor):
             best = run(small, floor, **options)
+        if request.answers is not None:
+            answers = [span.reduce(q) if span else q for q in request.answers]
+            best = improve(small, best, answers, request.seed, **options)
         q, history, reason = small.feasible.check(best.covariances), best.history, best.stop_reason
         bound = find_bound(small, q, thorough=not request.plain)
     if bound.covariances is not None and request.any_method and options.get("streams") is None:
         proven = small.feasible.check(bound.covariances)
         if (value := small.objective(proven)) > small.objective(q):
             q, history, reason = proven, np.append(history, value), "converged"
+    if reason == "converged" and method is GENERAL and on_flat_region(small, q):
+        reason = "flat"
     objective = small.objective(q)
     return Solution(
         covariances=span.lift(q) if span else q,

@@ -14,7 +14,8 @@ class Solution:
         objective: Its utility.
         rates: Its rates, as `problem.rates` gives them.
         history: The objective at the best start and after each of its iterations.
-        stop_reason: `"converged"` or `"max_iterations"`.
+        stop_reason: `"converged"`, `"max_iterations"`, or `"flat"`: your own utility has next to no
+            slope there, though higher rates would pay, so a better solution may lie far away.
         upper_bound: A proven bound on the optimum.
         method: The solver's name.
         starts: How many starting points were tried.

@@ -112,7 +112,7 @@ def test_the_general_solver_beats_a_grid_of_powers(utility, snr_db):
 
 def test_the_general_solver_reaches_the_sum_capacity():
     problem = gym.make("mimo_gym/MACThroughput-v0", users=4).unwrapped.problem
-    found = mimo_gym.solve(problem, "general", starts=1)
+    found = mimo_gym.solve(problem, "general", starts=1, plain=True)
     assert found.objective == pytest.approx(
         oracle.mac_upper_bound(problem.gain, found.covariances), abs=1e-3
     )
