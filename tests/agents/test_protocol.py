@@ -7,7 +7,7 @@ import pytest
 import oracle
 from mimo_gym import evaluate
 from mimo_gym.bench.loading.registry import find_agent, installed_agents
-from mimo_gym.bench.scoring import reference
+from mimo_gym.bench.scoring import rules, scorers
 from mimo_gym.families import FAMILIES
 from support import env_id
 
@@ -26,8 +26,8 @@ PAIRS = [(name, kind) for name in installed_agents() for kind in find_agent(name
 @pytest.fixture(autouse=True)
 def usual_starts(monkeypatch):
     """A reference from fewer starts is quicker, and easier to beat."""
-    monkeypatch.setattr(reference, "STATIC_EFFORT", 1)
-    monkeypatch.setattr(reference, "_cache", REFERENCES)
+    monkeypatch.setattr(scorers, "STATIC_EFFORT", 1)
+    monkeypatch.setattr(rules, "_cache", REFERENCES)
 
 
 def oracle_rates(problem, q):

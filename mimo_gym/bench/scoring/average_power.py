@@ -3,6 +3,7 @@
 import numpy as np
 
 from mimo_gym._arrays import ComplexArray, FloatArray
+from mimo_gym.bench.scoring.power_prices import sum_rate_plans, utility_at_prices
 from mimo_gym.bench.scoring.reference import Reference, Sample
 from mimo_gym.bench.scoring.scorers import FadingScorer
 from mimo_gym.envs.config.setup import Setup
@@ -10,7 +11,6 @@ from mimo_gym.envs.episode import Episode
 from mimo_gym.families.solving import solve
 from mimo_gym.problems import MCProblem, Problem
 from mimo_gym.solvers import dual_subgradient, priced_subproblem
-from mimo_gym.solvers.general import share_power
 
 
 class AveragePowerScorer(FadingScorer):
@@ -26,7 +26,7 @@ class AveragePowerScorer(FadingScorer):
 
     @classmethod
     def solve(cls, setup: Setup, sample: Sample, thorough: bool) -> Reference:
-        share = _sum_rate_at_prices if setup.problem.maximises_sum else _utility_at_prices
+        share = _sum_rate_at_prices if setup.problem.maximises_sum else utility_at_prices
         best, prices = share(setup.problem, sample.gains, setup.feasible.budget)
         return Reference(tuple(best), (), tuple(prices))
 
@@ -48,20 +48,6 @@ class AveragePowerScorer(FadingScorer):
         return float(np.array(reference.prices) @ (sampled - np.minimum(mean, 1)))
 
 
-def _utility_at_prices(
-    problem: Problem, gains: ComplexArray, peak: float
-) -> tuple[list[float], list[float]]:
-    """As `_sum_rate_at_prices`, for any utility."""
-    alone = np.stack([solve(problem.with_gain(gain), starts=4).covariances for gain in gains])
-    shared, prices = share_power(problem, gains, alone, peak)
-    values = [
-        problem.score(gains, q)[1]
-        + (1 - np.array([problem.feasible.power(one) for one in q])) @ prices
-        for q in (alone, shared)
-    ]
-    return np.maximum(*values).tolist(), prices.tolist()
-
-
 def _sum_rate_at_prices(
     problem: Problem, gains: ComplexArray, peak: float
 ) -> tuple[list[float], list[float]]:
@@ -69,18 +55,7 @@ def _sum_rate_at_prices(
     assert isinstance(problem, MCProblem)
     slots = [problem.with_gain(gain) for gain in gains]
     feasible, few_carriers = problem.feasible, gains.shape[1] <= 8
-    # But for the peak, slots that share their energy are subcarriers of one larger problem.
-    joint = MCProblem(
-        np.zeros((gains.shape[0] * gains.shape[1], *gains.shape[2:])),
-        weights=problem.sum_weights,
-        tx_antennas=feasible.antennas,
-        rx_antennas=problem.rx_antennas,
-        noise_covariance=problem.noise,
-    )
-    joint = joint.with_gain(gains.reshape(joint.gain.shape) * np.sqrt(len(slots)))
-    q = solve(joint, starts=None if few_carriers else 1).covariances
-    prices = np.maximum(joint.feasible.power(joint.gradient(q) @ q), 0)
-    plans = len(slots) * q.reshape(len(slots), *feasible.shape)
+    plans, prices = sum_rate_plans(problem, gains)
     if np.mean([np.maximum(feasible.power(plan) - peak, 0) for plan in plans], 0).max() > 0.01:
         prices = dual_subgradient(slots, peak=peak, tolerance=0.01, max_iterations=40).prices
 

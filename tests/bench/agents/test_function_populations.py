@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mimo_gym import Channels, FunctionView, InputError, evaluate, solve
-from mimo_gym.bench.scoring import reference
+from mimo_gym.bench.scoring import rules
 from support import NAMES, env_id, rayleigh
 
 SMALL = {"users": 2, "tx_antennas": 2, "rx_antennas": 2, "horizon": 45}
@@ -16,7 +16,7 @@ def quick_references(monkeypatch):
     def rough(problem, **_):
         return solve(problem, "wmmse" if problem.maximises_sum else None, starts=1)
 
-    monkeypatch.setattr(reference, "_cache", {})
+    monkeypatch.setattr(rules, "_cache", {})
     monkeypatch.setattr(reference, "solve", rough)
 
 
