@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mimo_gym import Channels, FunctionView, InputError, evaluate, solve
-from mimo_gym.bench.scoring import rules
+from mimo_gym.bench.scoring import rules, scorers
 from support import NAMES, env_id, rayleigh
 
 SMALL = {"users": 2, "tx_antennas": 2, "rx_antennas": 2, "horizon": 45}
@@ -17,7 +17,7 @@ def quick_references(monkeypatch):
         return solve(problem, "wmmse" if problem.maximises_sum else None, starts=1)
 
     monkeypatch.setattr(rules, "_cache", {})
-    monkeypatch.setattr(reference, "solve", rough)
+    monkeypatch.setattr(scorers, "solve", rough)
 
 
 def make(kind="ic", **arguments):
