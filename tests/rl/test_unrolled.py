@@ -19,7 +19,7 @@ from mimo_gym.rl.unrolled.policy import Policy
 from support import ROOT, env_id, rayleigh
 
 KINDS = ["mac", "mc", "ic", "ic-sum", "ibc", "ibc-sum"]
-WEIGHTS = ROOT / "agents" / "weights"
+WEIGHTS = ROOT / "agents" / "rl" / "weights"
 
 
 def make(kind, **arguments):

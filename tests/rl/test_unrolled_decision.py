@@ -12,7 +12,7 @@ from mimo_gym.rl.unrolled import agent, decision
 from support import ROOT, env_id, rayleigh
 
 ALONE = np.log2(101)
-OWN_FILE = agent.load(ROOT / "agents" / "weights" / "unrolled.npz")
+OWN_FILE = agent.load(ROOT / "agents" / "rl" / "weights" / "unrolled.npz")
 
 
 def make(kind, **arguments):
