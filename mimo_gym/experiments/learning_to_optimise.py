@@ -33,6 +33,11 @@ POLICIES: dict[str, tuple[str, dict[str, Any]]] = {
     "untrained": ("unrolled", {"trained": False}),
 }
 _SOLVERS = {"ic-sum": "wmmse", "ic": "mm"}
+# The strongest quick rivals, as on the boards, and the parameter that sets their effort.
+_STRONG: dict[str, tuple[str, str, dict[str, Any]]] = {
+    "ic-sum": ("wmmse-search", "max_iterations", {"search_rounds": 1}),
+    "ic": ("mm-polished", "starts", {"polish": True, "warm_start": False}),
+}
 
 
 def _network(kind: str, number: int, **arguments: Any) -> MIMOEnv:
@@ -42,7 +47,11 @@ def _network(kind: str, number: int, **arguments: Any) -> MIMOEnv:
 
 def _policy(env: MIMOEnv, label: str, **more: Any) -> Callable[[], Any]:
     name, params = POLICIES[label]
-    agent = find_agent(name)(env.setup.task("csi"), np.random.default_rng(0), **params | more)
+    return _agent(env, name, **params | more)
+
+
+def _agent(env: MIMOEnv, name: str, **params: Any) -> Callable[[], Any]:
+    agent = find_agent(name)(env.setup.task("csi"), np.random.default_rng(0), **params)
     return partial(agent.act, Slot(1, env.problem.gain))
 
 
@@ -94,6 +103,9 @@ def _deciders(env: MIMOEnv) -> Iterator[tuple[str, int, Callable[[], Any]]]:
     for starts, iterations in product((1, 8), 2 ** np.arange(9)):
         label = method if starts == 1 else f"{method}, 8 starts"
         yield label, int(iterations), _solver(env, method, starts=starts, max_iterations=iterations)
+    label, knob, params = _STRONG[env.kind]
+    for effort in (1, 2, 4, 8):
+        yield label, effort, _agent(env, method, **params, **{knob: effort})
     for label, starts in product(POLICIES, (1, 2, 4, 8)):
         yield label, starts, _policy(env, label, starts=starts)
 
@@ -102,6 +114,7 @@ def _times(job: Job) -> list[Row]:
     rows = []
     for kind in _SOLVERS:  # compiles, or loads the cache, off the clock
         _solver(_network(kind, 0), _SOLVERS[kind])()
+        _policy(_network(kind, 0), "unrolled")()
     for kind, number in job.track(product(_SOLVERS, range(job.pick(20, 100)))):
         env = _network(kind, number)
         problem = env.problem
@@ -129,11 +142,13 @@ def _curve(rows: list[Row], kind: str, label: str) -> list[tuple[float, float]]:
     return points
 
 
+def _rivals(kind: str) -> tuple[str, ...]:
+    return _SOLVERS[kind], f"{_SOLVERS[kind]}, 8 starts", _STRONG[kind][0]
+
+
 def _draw_times(figure: Figure, rows: list[Row]) -> None:
-    for axes, (kind, solver) in zip(
-        figure.subplots(1, 2, sharey=True), _SOLVERS.items(), strict=True
-    ):
-        for label in (solver, f"{solver}, 8 starts", *POLICIES):
+    for axes, kind in zip(figure.subplots(1, 2, sharey=True), _SOLVERS, strict=True):
+        for label in (*_rivals(kind), *POLICIES):
             spent, gaps = np.array(_curve(rows, kind, label)).T
             line = _style.look(label.partition(",")[0]).line
             line["linestyle"] = "--" if "," in label else "-"
@@ -145,13 +160,13 @@ def _draw_times(figure: Figure, rows: list[Row]) -> None:
 
 def _time_findings(rows: list[Row]) -> Iterator[str]:
     for kind, solver in _SOLVERS.items():
-        rivals = [p for label in (solver, f"{solver}, 8 starts") for p in _curve(rows, kind, label)]
+        rivals = [p for label in _rivals(kind) for p in _curve(rows, kind, label)]
         for label in list(POLICIES)[:2]:
             spent, gap = _curve(rows, kind, label)[-1]
             rival = min((g for t, g in rivals if t <= spent), default=1.0)
             yield (
-                f"{kind}: {label} has a gap of {gap:.3f} in {spent:.1f} ms, and {solver} "
-                f"{rival:.3f} in no more time: the {'solver' if rival < gap else 'policy'} wins"
+                f"{kind}: {label} has a gap of {gap:.4f} in {spent:.1f} ms, and {solver} "
+                f"{rival:.4f} in no more time: the {'solver' if rival < gap else 'policy'} wins"
             )
 
 
