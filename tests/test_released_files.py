@@ -103,6 +103,7 @@ def test_a_folder_of_the_second_release_resumes_and_plays_the_same_again(second)
 
 
 def test_it_can_be_verified_and_its_old_tables_are_named(second, capsys):
+    write(second / "tables" / "second.md", "In the order of that release")
     assert (
         command("verify", second, "--suite", SECOND / "suite.toml", "--agent", "ssa", "-j", 1) == 0
     )

@@ -216,7 +216,14 @@ class FunctionView:
         return self
 
     def _decode(self, x: Any) -> ComplexArray:
-        given = from_tensors(x)
+        given, shape = from_tensors(x), self.task.feasible.shape
+        found = getattr(given, "shape", ())
+        if found[1:] and found[-1] == self.dimension and found not in (shape, (1, *shape)):
+            if math.prod(found) != self.dimension:
+                raise InfeasibleActionError(
+                    f"a query is one vector of {self.dimension} numbers, not shape {found}"
+                )
+            given = given.reshape(-1)
         action = self._codec.read(given)
         if action is not given:  # the codec has made it, of a flat vector
             return self._codec.as_array(action)

@@ -66,7 +66,7 @@ class Session:
         # An agent may write to all that it is handed, so none of that may be the scorer's.
         self.task = copy.deepcopy(setup.task(feedback))
         self._count_error()
-        self.fields = Fields(self.task, feedback, setup.reporting.late)
+        self.fields = Fields(setup.task(feedback), feedback, setup.reporting.late)
         self._before, self._after = self.fields.told("slot"), self.fields.told("feedback")
         self._checkpoints, self._total = set(sample.steps.tolist()), 0.0
         self._rows: list[tuple[float, ...]] = []

@@ -45,7 +45,8 @@ def test_each_transmitter_sees_only_its_part_of_the_parallel_env(kind, feedback)
                 agent.heard.gradient.real, after[name]["gradient"][..., 0]
             )
         if feedback == "csi":
-            sent, users = before[name]["channels"][..., 0], env.transmitters[name].users
+            users = env.single.setup.feasible.users(env.possible_agents.index(name))
+            sent = before[name]["channels"][..., 0]
             own = sent[None] if kind == "mac" else sent[..., users, None, :, :]
             np.testing.assert_array_equal(agent.task.problem(agent.slot.channels).gain.real, own)
 

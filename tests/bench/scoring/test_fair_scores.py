@@ -29,10 +29,10 @@ def arrays(item, seen):
 @pytest.mark.parametrize("kind", NAMES)
 def test_an_agent_shares_no_memory_with_the_scorer(kind, feedback):
     session = Session(gym.make(env_id(kind), feedback=feedback, horizon=3), feedback, 0)
-    task, slot = vars(session).pop("task"), session.slot()
+    task, slot = session.task, session.slot()
     handed = [task, slot, session.play(task.feasible.isotropic()), session.slot()]
     handed.append(task.problem(np.ones(task.channel_shape)))
-    del session._observation  # a copy that is made for the agent, and never scored
+    del session.task, session._observation  # copies that are made for the agent, and never scored
     ours = list(arrays(session, {}))
     assert len(ours) > 10
     assert not any(np.may_share_memory(a, b) for a in arrays(handed, {}) for b in ours)
