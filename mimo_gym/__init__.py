@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from mimo_gym.channels.data import Channels
     from mimo_gym.channels.files.loading import load_channels
     from mimo_gym.envs.config.task import Task
+    from mimo_gym.envs.dynamics.base import Dynamics, Step, state_field
     from mimo_gym.envs.feedback.messages import Feedback, Slot
     from mimo_gym.families.solving import solve
     from mimo_gym.solvers.precoders import lmmse_decoders, precoders, stream_counts
@@ -31,6 +32,7 @@ __version__ = "0.2.0"
 __all__ = [
     "Agent",
     "Channels",
+    "Dynamics",
     "Feedback",
     "FunctionView",
     "InfeasibleActionError",
@@ -38,6 +40,7 @@ __all__ = [
     "Run",
     "Slot",
     "Solution",
+    "Step",
     "Task",
     "Utility",
     "evaluate",
@@ -46,6 +49,7 @@ __all__ = [
     "precoders",
     "register_problem",
     "solve",
+    "state_field",
     "stream_counts",
 ]
 
@@ -54,6 +58,7 @@ if not TYPE_CHECKING:
         __name__,
         {
             "bench.agents.protocol": "Agent",
+            "envs.dynamics.base": "Dynamics Step state_field",
             "envs.config.task": "Task",
             "envs.feedback.messages": "Feedback Slot",
             "bench.evaluation": "evaluate",

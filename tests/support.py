@@ -37,7 +37,8 @@ def rayleigh(seed, *shape):
     return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
 
 
-NAMES = tuple(FAMILIES)
+NAMES = tuple(name for name, family in FAMILIES.items() if not family.has_state)
+WITH_STATE = tuple(name for name in FAMILIES if name not in NAMES)
 
 
 def env_id(kind, box=False):

@@ -10,9 +10,10 @@ import numpy as np
 from mimo_gym._arrays import Array, ComplexArray, FloatArray
 from mimo_gym._threads import share
 from mimo_gym.kernels import gaussians
+from mimo_gym.kernels.jit import kernel
 
 # Spawn keys. Changing one changes what the env ids compute.
-INSTANCE, FADING, NOISE, ESTIMATION, GRADIENT, AGENT, SCORING, LOSS = range(8)
+INSTANCE, FADING, NOISE, ESTIMATION, GRADIENT, AGENT, SCORING, LOSS, ARRIVALS, CAPACITY = range(10)
 
 _BLOCK = 1024  # numbers drawn ahead, which spares a small env a call each step
 _NONE = np.empty(0)
@@ -80,3 +81,29 @@ class Draws:
         """The next `[env, *shape]` circular numbers. `factors` has two for each."""
         parts = self.real(2 * math.prod(shape), math.sqrt(variance / 2), factors)
         return parts.view(np.complex128).reshape(-1, *shape)
+
+
+class Uniforms:
+    """For each env and slot, `size` numbers in [0, 1) that follow from its seeds alone."""
+
+    def __init__(self, seeds: Sequence[tuple[int, int]], size: int) -> None:
+        sequences = (np.random.SeedSequence(seed, spawn_key=(ARRIVALS,)) for seed in seeds)
+        self._keys = np.array([s.generate_state(1, np.uint64)[0] for s in sequences], np.uint64)
+        self._size = size
+
+    def of(self, slot: int) -> FloatArray:
+        """`[env, size]`."""
+        return _split_mix(self._keys, slot, self._size) if len(self._keys) else _NONE
+
+
+@kernel
+def _split_mix(keys: Array, slot: int, size: int) -> FloatArray:
+    """SplitMix64, whose n-th output needs no state."""
+    out = np.empty((len(keys), size))
+    for env in range(len(keys)):
+        for k in range(size):
+            z = keys[env] + np.uint64(slot * size + k + 1) * np.uint64(0x9E3779B97F4A7C15)
+            z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+            z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+            out[env, k] = np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+    return out

@@ -34,7 +34,7 @@ class MIMOEnv(Adjustable, gym.Env[Any, Any]):
 
     **Info.** The noiseless `objective`, `rates` and `power` of the step; zero after a reset.
 
-    **End.** `terminated` after `horizon` steps.
+    **End.** `terminated` after `horizon` steps, or `truncated` on a task with state.
 
     Keyword Args:
         users (int): The number of users. `links` means the same.
@@ -47,7 +47,7 @@ class MIMOEnv(Adjustable, gym.Env[Any, Any]):
         fading (str | float): `"static"`, `"iid"`, or the correlation between slots.
         instance (int | None): Which random network, or which entry of a data set. `None` draws one
             for each episode.
-        horizon (int): The steps in an episode, 1000 by default.
+        horizon (int): The steps in an episode, 1000 by default, or 2000 on a task with state.
         feedback (str): `"bandit"` (the default), `"gradient"` or `"csi"`.
         noise_std (float): Gaussian noise on each measured rate, or each subband's, in bit/s/Hz.
         gradient_noise_std (float): Gaussian noise on each real coordinate of the gradient.
@@ -117,6 +117,13 @@ class MIMOEnv(Adjustable, gym.Env[Any, Any]):
         episode.count_error(problem)
         return problem
 
+    @property
+    def capacity(self) -> float:
+        """Where there is a `load`: the largest rate that all links can have by sharing time."""
+        if (capacity := self._peek().capacity) is None:
+            raise AttributeError(f"the problem {self.kind} has no load, and so no capacity")
+        return capacity
+
     def _peek(self) -> Episode:
         return self.episode or Episode(self.schedule.setup, [generator(0)])
 
@@ -162,7 +169,10 @@ class MIMOEnv(Adjustable, gym.Env[Any, Any]):
             self._renderer.record()
         observation = interface.observe(episode, 0)
         reward = episode.measured.item(0)
-        return observation, reward, episode.slot == horizon, False, episode.truth(0)
+        if episode.slot < horizon:
+            return observation, reward, False, False, episode.truth(0)
+        cut = self.setup.sequential  # such a task would go on, so a learner should bootstrap
+        return observation, reward, not cut, cut, episode.truth(0)
 
     def render(self) -> Any:
         """Each user's rate, where the power goes, and the objective so far."""

@@ -11,8 +11,10 @@ from mimo_gym._arrays import Array, ComplexArray, FloatArray
 from mimo_gym._threads import share
 from mimo_gym.channels import streams
 from mimo_gym.channels.streams import Draws
+from mimo_gym.envs.config.capacity import capacity_of
 from mimo_gym.envs.config.setup import Setup
 from mimo_gym.envs.dynamics import Dynamics
+from mimo_gym.envs.dynamics.running import Running
 from mimo_gym.envs.feedback.reports import Report, Reporter
 from mimo_gym.errors import InfeasibleActionError
 from mimo_gym.problems import NetworkProblem, Problem
@@ -29,7 +31,7 @@ class Episode:
         estimate: What an agent with channel knowledge sees of it.
         error_power: On a data set, the variance `[env, rx, station]` of that estimate's error.
         asked: The last covariances, and `played` those after any projection or scaling.
-        state: That of the task's dynamics.
+        running: The state of the task's dynamics, if it has any.
         report: What arrived in the last step, unless the reports are plain.
     """
 
@@ -58,8 +60,7 @@ class Episode:
         self._look()
 
         groups = setup.feasible.group_count
-        self._dynamics = setup.dynamics
-        self.state = setup.dynamics.reset(count) if setup.dynamics else {}
+        self.running = None if setup.dynamics is None else self._start(setup.dynamics)
         self._screened = setup.feasible.constraint.compiled
         # One array holds a step's results, as rows [objective, *rates, *power].
         rates = setup.problem.rate_count
@@ -74,6 +75,24 @@ class Episode:
                 setup.reporting, setup.problem, setup.noise_std, keys, gradient
             )
             self.report = self._reporter.blank
+
+    def _start(self, dynamics: Dynamics) -> Running:
+        capacity = np.full(len(self.keys), np.nan)
+        if dynamics.needs_capacity:
+            envs = {instance: env for env, instance in enumerate(self.instances)}
+            found = {
+                i: capacity_of(self.setup, i, self.gain[[e % len(self.gain)]])
+                for i, e in envs.items()
+            }
+            capacity[:] = [found[instance] for instance in self.instances]
+        setup = self.setup
+        return Running(dynamics, setup.feasible, setup.problem.rate_count, self.keys, capacity)
+
+    @property
+    def capacity(self) -> float | None:
+        """That of the first env, if its dynamics needs one."""
+        needed = self.running is not None and self.running.dynamics.needs_capacity
+        return float(self.running.step.capacity[0]) if self.running and needed else None
 
     @property
     def over(self) -> bool:
@@ -122,13 +141,19 @@ class Episode:
         setup, asked = self.setup, q
         problem = setup.problem
         play = problem.play if self.threads == 1 else self._play_in_threads
+        running, power, paid = self.running, None, None
+        if running is not None:
+            q, power = running.within_limit(q)
         true = play(self.gain, q, math.inf if trusted else setup.feasible.limit)
         if true is None or not (trusted or self._screened):
-            q = self._admitted(q)
+            q = self._admitted(asked)
+            if running is not None:
+                q, power = running.within_limit(q)
             true = self._play_trusted(q)
-        self.asked, paid = asked, None
-        if self._dynamics is not None:
-            q, true, paid = self._change_state(self._dynamics, q, true)
+        if running is not None:
+            power = true[:, self._power] if power is None else power
+            paid = running.advance(true[:, self._rates], power)
+        self.asked = asked
         self.played = q
         self.true = self.measured = true
         if setup.noise_std and self._reporter is None:
@@ -150,24 +175,11 @@ class Episode:
         if not self._static:
             self.advance_channel()
 
-    def _change_state(
-        self, dynamics: Dynamics, q: ComplexArray, true: FloatArray
-    ) -> tuple[ComplexArray, FloatArray, FloatArray | None]:
-        """What is played within the state's limit, its rows, and what the dynamics pays."""
-        power, most = true[:, self._power], dynamics.power_limit(self.state)
-        if most is not None and (short := power > most).any():
-            part = np.divide(most, power, out=np.ones_like(power), where=short)
-            q = self.setup.feasible.scale(q, part[:, None] if q.ndim == 5 else part)
-            power = np.minimum(power, most)
-            true = self._play_trusted(q)
-        self.state, paid = dynamics.advance(self.state, true[:, self._rates], power)
-        return q, true, paid
-
     @property
     def steps_in_batches(self) -> bool:
         """Whether `step_many` gives the very numbers of single steps."""
         setup, problem = self.setup, self.setup.problem
-        in_turn = self._dynamics or setup.gradient_noise_std or self._reporter
+        in_turn = self.running or setup.gradient_noise_std or self._reporter
         return not (in_turn or problem.own_utility or getattr(problem, "large", True))
 
     def step_many(
@@ -255,9 +267,11 @@ class Episode:
                 return self.measured[envs, self._rates]
             case "time_left":
                 left = 1 - self.slot / self.setup.horizon
-                return (
-                    np.array((left,)) if type(envs) is int else np.full((len(self.true), 1), left)
-                )
+                if type(envs) is not int:
+                    return np.full((len(self.true), 1), left)
+                one = np.empty(1)  # quicker than np.array
+                one[0] = left
+                return one
             case "gradient":
                 values: Any = self.gradient
             case "channels":
@@ -267,7 +281,7 @@ class Episode:
             case "reported":
                 values = self.report and self.report.arrived[:, None].astype(np.float64)
             case _:
-                values = self._dynamics and self._dynamics.observe(self.state, name)
+                values = self.running and self.running.dynamics.observe(self.running.state, name)
         return values[envs]  # type: ignore[no-any-return]
 
     def every_estimate(self) -> ComplexArray:
@@ -278,9 +292,12 @@ class Episode:
 
     def truth(self, envs: Index) -> dict[str, Any]:
         """The noiseless outcome of the last step."""
-        true = self.true
-        return {
+        true, running = self.true, self.running
+        truth = {
             "objective": true[envs, 0],
             "rates": true[envs, self._rates],
             "power": true[envs, self._power],
         }
+        if running is not None and "arrivals" in running.state:
+            truth["arrivals"] = running.state["arrivals"][envs].copy()
+        return truth

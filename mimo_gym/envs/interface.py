@@ -54,7 +54,10 @@ class Interface:
         observation: dict[str, Array] = {}
         for name, index, is_complex in self._shown:
             values = episode.read(name, envs)
-            values = (values if index is None else values[index]).copy()
+            if index is not None:
+                values = values[index].copy()
+            elif name != "time_left":  # which is new already
+                values = values.copy()
             observation[name] = values[..., None].view(np.float64) if is_complex else values
         return observation
 

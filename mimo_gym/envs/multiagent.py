@@ -53,6 +53,10 @@ class MIMOParallelEnv(Adjustable, ParallelEnv):  # type: ignore[misc]
     ) -> None:
         self._own_reward = _checks.choice("reward", reward, ("shared", "own")) == "own"
         single = classes_of(env_id)[0]
+        if self._own_reward and single.family.has_state and not single.family.concave:
+            raise InputError(
+                "this problem pays for its state and not for rates: use reward='shared'"
+            )
         if self._own_reward and single.family.one_receiver:
             arguments.setdefault("decoding", "sud")
             if arguments["decoding"] == "sic":
@@ -93,15 +97,15 @@ class MIMOParallelEnv(Adjustable, ParallelEnv):  # type: ignore[misc]
         """Play one slot. An infeasible action raises, and leaves the env as it was."""
         if not self.agents:
             raise gym.error.ResetNeeded("no episode is running: call reset()")
-        self._whole, shared, over, _, truth = self.single.step(self._joint(actions))
+        self._whole, shared, over, cut, truth = self.single.step(self._joint(actions))
         episode, parts = self.single.episode, zip(self.transmitters, self._rates, strict=True)
         assert episode is not None
         rewards = dict.fromkeys(self.agents, shared)
         if self._own_reward:
             combine = np.min if episode.setup.problem.maximises_smallest else np.sum
             rewards = {name: float(combine(episode.reported[0][own])) for name, own in parts}
-        terminated, truncated = dict.fromkeys(self.agents, over), dict.fromkeys(self.agents, False)
-        if over:
+        terminated, truncated = dict.fromkeys(self.agents, over), dict.fromkeys(self.agents, cut)
+        if over or cut:
             self.agents = []
         return self._observations(), rewards, terminated, truncated, self._infos(truth)
 
@@ -118,10 +122,12 @@ class MIMOParallelEnv(Adjustable, ParallelEnv):  # type: ignore[misc]
         return self.single.interface.codec.join(lambda group: actions[transmitter_name(group)])
 
     def _infos(self, truth: dict[str, Any]) -> dict[str, Any]:
-        return {
-            name: truth | {"rates": truth["rates"][own], "power": truth["power"][group]}
-            for group, (name, own) in enumerate(zip(self.transmitters, self._rates, strict=True))
-        }
+        infos, feasible = {}, self.single.setup.feasible
+        for group, (name, own) in enumerate(zip(self.transmitters, self._rates, strict=True)):
+            infos[name] = truth | {"rates": truth["rates"][own], "power": truth["power"][group]}
+            if np.shape(truth.get("arrivals", 0)) == (len(feasible.antennas),):
+                infos[name]["arrivals"] = truth["arrivals"][feasible.users(group)]
+        return infos
 
     def _observations(self) -> dict[str, Any]:
         episode = self.single.episode

@@ -41,8 +41,8 @@ class MIMOVecEnv(Adjustable, VecEnv):
     """
 
     def __init__(self, env_id: str, num_envs: int = 1, **arguments: Any) -> None:
-        self._batch: MIMOVectorEnv = classes_of(env_id)[1](num_envs, "SameStep", **arguments)
-        batch = self._batch
+        self.batch: MIMOVectorEnv = classes_of(env_id)[1](num_envs, "SameStep", **arguments)
+        batch = self.batch
         self.schedule = batch.schedule
         if not isinstance(batch.single_action_space, gym.spaces.Box):
             raise InputError(
@@ -55,12 +55,12 @@ class MIMOVecEnv(Adjustable, VecEnv):
     @property
     def single(self) -> MIMOEnv:
         """An env with the batch's arguments."""
-        return self._batch.one
+        return self.batch.one
 
     def reset(self) -> Array:
         if len(set(map(repr, self._options))) > 1:
             raise InputError("the sub-envs are one batch, so they must all have the same options")
-        observations: Array = self._batch.reset(seed=self._seeds, options=self._options[0])[0]
+        observations: Array = self.batch.reset(seed=self._seeds, options=self._options[0])[0]
         note_padding(self.action_space)
         self._reset_seeds()
         self._reset_options()
@@ -71,7 +71,7 @@ class MIMOVecEnv(Adjustable, VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, over, cut, info = self._batch.step(self._actions)
+        observations, rewards, over, cut, info = self.batch.step(self._actions)
         dones, truncated = over | cut, bool(cut[0] and not over[0])
         self._returns += rewards
         self._length += 1
@@ -86,6 +86,9 @@ class MIMOVecEnv(Adjustable, VecEnv):
             }
             for objective, rates, power in rows
         ]
+        if "arrivals" in truth:
+            for one, arrivals in zip(infos, truth["arrivals"], strict=True):
+                one["arrivals"] = arrivals
         if dones[0]:
             elapsed = round(time.time() - self._started, 6)
             for one, final, total in zip(infos, info["final_obs"], self._returns, strict=True):
@@ -95,35 +98,35 @@ class MIMOVecEnv(Adjustable, VecEnv):
         return observations, rewards.astype(np.float32), dones, infos
 
     def close(self) -> None:
-        self._batch.close()
+        self.batch.close()
 
     def get_images(self) -> Sequence[Array | None]:
-        frames = self._batch.render() if self.render_mode == "rgb_array" else None
+        frames = self.batch.render() if self.render_mode == "rgb_array" else None
         return frames or [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         """An attribute of the batch, once for each sub-env."""
         if attr_name in ("observation_space", "action_space"):
             attr_name = f"single_{attr_name}"
-        return [getattr(self._batch, attr_name) for _ in self._get_indices(indices)]
+        return [getattr(self.batch, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         """Set an attribute of the batch, which all sub-envs share."""
         self._require_all(indices)
-        setattr(self._batch, attr_name, value)
+        setattr(self.batch, attr_name, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
         """Call a method of the batch once, and give its result for each sub-env."""
         if method_name == "render":
-            frames = self._batch.render() or [None] * self.num_envs
+            frames = self.batch.render() or [None] * self.num_envs
             return [frames[index] for index in self._get_indices(indices)]
         if method_name == "set_wrapper_attr":  # the way that also works through a Monitor
             self.set_attr(args[0], args[1], indices)
             return [True] * self.num_envs
         self._require_all(indices)
-        return [getattr(self._batch, method_name)(*args, **kwargs)] * self.num_envs
+        return [getattr(self.batch, method_name)(*args, **kwargs)] * self.num_envs
 
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None

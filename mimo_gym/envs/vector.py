@@ -134,6 +134,8 @@ class MIMOVectorEnv(Adjustable, VectorEnv[Any, Any, Array]):
         observation = self.interface.observe(episode, _ALL)
         info = self._with_masks(episode.truth(_ALL))
         over, cut = episode.over, episode.slot >= self._limit
+        if over and episode.setup.sequential:
+            over, cut = False, True
         if (over or cut) and self.autoreset_mode is AutoresetMode.SAME_STEP:
             final = self._with_masks({"final_obs": self._apart(observation), "final_info": info})
             observation, info = self._restart()

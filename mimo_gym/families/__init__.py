@@ -7,6 +7,6 @@ from mimo_gym.families.registry import FAMILIES, SHIPPED, family, register_probl
 
 __all__ = ["FAMILIES", "SHIPPED", "Family", "family", "register_problem"]
 
-for _name in ("mac", "mc", "ic", "ibc", "ic_sum", "ibc_sum"):
+for _name in ("mac", "mc", "ic", "ibc", "ic_sum", "ibc_sum", "with_state"):
     import_module(f"{__name__}.{_name}")
 SHIPPED.update(FAMILIES)

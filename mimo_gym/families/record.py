@@ -2,7 +2,8 @@
 
 import pkgutil
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, is_dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from gymnasium.envs.registration import get_env_id, parse_env_id
@@ -57,6 +58,7 @@ class Family:
     solver: Solver
     starts: int | None
     first_id: str | None = None  # of an older version, whose observations have the bound 1e30
+    dynamics: Any = None  # a `Dynamics`, or for a shipped one its `module:Class`, imported on use
 
     @property
     def box_id(self) -> str:
@@ -108,4 +110,28 @@ class Family:
     @property
     def arguments(self) -> tuple[str, ...]:
         """Its env's arguments, beyond those that every env takes."""
+        if self.has_state:  # its dynamics pays, and sets any peak
+            return tuple(a for a in self.network.arguments if a not in ("power", "peak_power"))
         return self.network.arguments + ("weights",) * self.maximises_sum
+
+    @property
+    def has_state(self) -> bool:
+        """Whether actions change a state, such as a backlog, on which later rewards depend."""
+        return self.dynamics is not None
+
+    @cached_property
+    def usual_dynamics(self) -> Any:
+        """Its `Dynamics` with the default settings, or `None`."""
+        named = isinstance(self.dynamics, str)
+        return pkgutil.resolve_name(self.dynamics)() if named else self.dynamics
+
+    @property
+    def state_kind(self) -> str | None:
+        """`"deadlines"`, `"queues"`, `"batteries"`, `"own"`, or `None` if it has no state."""
+        return getattr(self.usual_dynamics, "kind", None)
+
+    @cached_property
+    def state_arguments(self) -> tuple[str, ...]:
+        """The env's arguments that are settings of its dynamics."""
+        usual = self.usual_dynamics
+        return tuple(f.name for f in fields(usual) if f.init) if is_dataclass(usual) else ()

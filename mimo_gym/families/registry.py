@@ -1,16 +1,18 @@
 """The table of problems. It imports nothing heavy, so that `import mimo_gym` is quick."""
 
 import dataclasses
+import pkgutil
 import re
 import warnings
 from importlib import metadata
+from typing import Any
 
 import gymnasium as gym
 
 from mimo_gym import _checks
 from mimo_gym.errors import InputError, MimoGymWarning
 from mimo_gym.families.record import Family, Network, Solver
-from mimo_gym.problems.utilities import Utility
+from mimo_gym.problems.utilities import SumCapacity, Utility, WeightedSum
 
 GROUP = "mimo_gym.problems"
 FAMILIES: dict[str, Family] = {}
@@ -22,11 +24,12 @@ def register_problem(
     *,
     env_id: str,
     like: str | Network,
-    utility: Utility,
+    utility: Utility | None = None,
     title: str | None = None,
     solver: Solver = "general",
     starts: int | None = None,
     replace: bool = False,
+    dynamics: Any = None,
 ) -> None:
     """Add a problem: its env, Box twin and batched forms, and its name in suites and commands.
 
@@ -36,26 +39,40 @@ def register_problem(
         name: Letters, digits, `-`, `_` and `.`, such as `"ic-fair"`. It is `task.kind`.
         env_id: Such as `"mimo_gym/ICFair-v0"`. The twin gets `Box` before the version.
         like: The problem whose channels, actions, arguments and default sizes it has.
-        utility: What it maximises.
+        utility: What it maximises. With `dynamics`, it is what `solve` maximises in one slot, and
+            by default the sum rate.
         title: Its heading in reports; by default, `name`.
         solver: What finds the reference: a method of `solve`, or a function from a problem and
             starting covariances to better ones. The default climbs any smooth utility.
         starts: How many starts `solve` tries by default; by default, the solver's usual number.
         replace: Whether it may take the place of another problem of yours with this name.
+        dynamics: A `Dynamics`, for a task with state.
     """
     if not isinstance(name, str) or not re.fullmatch(r"\w[\w.-]{0,59}", name, re.ASCII):
         raise InputError(f"a problem's name is up to 60 letters, digits and '-_.', not {name!r}")
     if not isinstance(env_id, str) or not re.fullmatch(r"([\w-]+/)?[\w.-]+-v\d+", env_id):
         raise InputError(f"env_id must look like 'mimo_gym/ICFair-v0', not {env_id!r}")
+    network, base = (like, None) if isinstance(like, Network) else (family(like).network, like)
+    if dynamics is not None and utility is None:
+        one = network.problem == "MACProblem"
+        utility, solver = (
+            (SumCapacity(), "waterfilling") if one else (WeightedSum(), "wmmse-search")
+        )
     if not isinstance(utility, Utility):
         raise InputError(
             f"utility must be an object of a subclass of mimo_gym.Utility, not {utility!r}"
         )
     if not (isinstance(solver, str) or callable(solver)):
         raise InputError(f"solver must be the name of a method, or a function, not {solver!r}")
-    network, base = (like, None) if isinstance(like, Network) else (family(like).network, like)
     starts = None if starts is None else _checks.integer("starts", starts)
-    add(Family(name, env_id, str(title or name), network, base, utility, solver, starts), replace)
+    new = Family(name, env_id, str(title or name), network, base, utility, solver, starts)
+    if dynamics is not None:
+        new = dataclasses.replace(
+            new, dynamics=dynamics() if isinstance(dynamics, type) else dynamics
+        )
+    if dynamics is not None and not (base is None and isinstance(dynamics, str)):
+        pkgutil.resolve_name("mimo_gym.envs.config.arguments:check_dynamics")(new)
+    add(new, replace)
 
 
 def keep_first_version(name: str, env_id: str) -> None:
@@ -95,11 +112,19 @@ def add(new: Family, replace: bool) -> None:
 def _outline(record: Family) -> tuple[object, ...]:
     """What stays the same when a file is run twice, as a script and as a module."""
     utility = record.utility
-    code = [getattr(method, "__code__", None) for method in (utility.value, utility.gradient)]
+    methods: list[Any] = [utility.value, utility.gradient]
+    methods += [
+        getattr(record.dynamics, name, None) for name in ("reset", "advance", "power_limit")
+    ]
+    code = [getattr(method, "__code__", None) for method in methods]
     return (
         (record.env_id, record.like, record.starts, type(utility).__name__),
         getattr(record.solver, "__name__", record.solver),
-        re.sub(r" at 0x\w+", "", repr([vars(utility), [c and c.co_consts for c in code]])),
+        re.sub(
+            r" at 0x\w+|<\w+\.",
+            "",
+            repr([vars(utility), record.dynamics, [c and c.co_consts for c in code]]),
+        ),
         [c and (c.co_code, c.co_names) for c in code],
     )
 

@@ -105,7 +105,7 @@ def shipped_problems(problem: Problem) -> Iterator[Problem]:
     """
     slopes = problem.utility_slopes(problem.rates(problem.feasible.isotropic())[None])[0].clip(0)
     for name, record in FAMILIES.items():
-        if name in SHIPPED and isinstance(problem, record.problem_class):
+        if name in SHIPPED and not record.has_state and isinstance(problem, record.problem_class):
             yield problem.posed(name, record.utility)
             if record.maximises_sum and np.ptp(slopes) > 0:
                 # A power of 2 brings them near 1, and changes no digit.

@@ -240,7 +240,11 @@ class FeasibleSet(PowerGroups):
 
     def encode(self, action: object) -> FloatArray:
         """The vector in [-1, 1] that `decode` maps to a feasible action."""
-        root = square_root(self.check(action))
+        return self.encode_unchecked(self.check(action))
+
+    def encode_unchecked(self, q: ComplexArray) -> FloatArray:
+        """`encode` for covariances that are known to be feasible, with any leading axes."""
+        root = square_root(q)
         offset = self.to_vector(root - self._diagonal(self._centres)) / math.sqrt(self.budget)
         return np.asarray(np.clip(offset, -1, 1))
 

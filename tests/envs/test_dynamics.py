@@ -14,7 +14,8 @@ from mimo_gym.bench.report.results import read_results
 from mimo_gym.bench.report.sheets import write_sheets
 from mimo_gym.bench.results.store import Store
 from mimo_gym.bench.runner.job import Job, play
-from mimo_gym.bench.scoring import rules, scorers
+from mimo_gym.bench.scoring import rules
+from mimo_gym.bench.scoring.sequential import SequentialScorer
 from mimo_gym.envs import env as env_module
 from mimo_gym.envs.dynamics import Dynamics
 from mimo_gym.envs.feedback.fields import Field
@@ -31,24 +32,24 @@ class Backlog(Dynamics):
 
     fields = (Field("backlog", ("rate",), "in bits", scale=10.0),)
 
-    def reset(self, count):
-        return {"backlog": np.tile([10.0, 20.0], (count, 1))}
+    def reset(self, step):
+        return {"backlog": np.tile([10.0, 20.0], (len(step.rates), 1))}
 
     def power_limit(self, state):
         return np.full_like(state["backlog"], 0.5)
 
-    def advance(self, state, rates, power):
-        left = state["backlog"] - rates
+    def advance(self, state, step):
+        left = state["backlog"] - step.rates
         return {"backlog": left + 10}, -left.sum(1)
 
 
-class BacklogScorer(scorers.StaticScorer):
+class BacklogScorer(SequentialScorer):
     @classmethod
     def fits(cls, setup):
         return isinstance(setup.dynamics, Backlog)
 
     def measures(self):
-        return {"Last backlog": float(self.episode.state["backlog"].sum())}
+        return {"Last backlog": float(self.episode.running.state["backlog"].sum())}
 
 
 @pytest.fixture(autouse=True)
@@ -75,7 +76,9 @@ def test_it_limits_the_action_moves_the_state_and_pays(reports):
     np.testing.assert_allclose([*seen["backlog"], *info["power"]], [*left + 10, 0.5, 0.5])
     assert reward == info["objective"] == pytest.approx(-left.sum())
     for other in (copy.deepcopy(env), pickle.loads(pickle.dumps(env))):
-        np.testing.assert_array_equal(other.unwrapped.episode.state["backlog"], [seen["backlog"]])
+        np.testing.assert_array_equal(
+            other.unwrapped.episode.running.state["backlog"], [seen["backlog"]]
+        )
 
 
 def test_the_twin_the_batch_and_each_transmitter_show_it():
@@ -94,8 +97,19 @@ def test_the_twin_the_batch_and_each_transmitter_show_it():
     assert (own[0]["backlog"].tolist(), own[1][2]) == ([20], 2)
 
 
-def test_without_a_scorer_it_is_refused():
-    with pytest.raises(mimo_gym.InputError, match="no rule to score a task with Backlog"):
+@pytest.mark.parametrize(
+    ("outcome", "cause"),
+    [
+        (({"backlog": np.zeros(2)}, np.zeros(1)), r"'backlog' of Backlog .* shape \(1, 2\)"),
+        (
+            ({"backlog": np.zeros((1, 2))}, np.full(1, np.nan)),
+            "the reward of Backlog is not finite",
+        ),
+    ],
+)
+def test_a_mistake_in_it_is_named(outcome, cause, monkeypatch):
+    monkeypatch.setattr(Backlog, "advance", lambda *_: outcome)
+    with pytest.raises(mimo_gym.InputError, match=cause):
         mimo_gym.evaluate(gym.make(env_id("ic"), **SIZES), "isotropic")
 
 

@@ -18,7 +18,7 @@ class AveragePowerScorer(FadingScorer):
 
     def __init__(self, episode: Episode, sample: Sample) -> None:
         super().__init__(episode, sample)
-        self._energy = dict.fromkeys((sample.steps // 2).tolist(), episode.state["energy"][0])
+        self._energy = dict.fromkeys((sample.steps // 2).tolist(), self._left())
 
     @classmethod
     def fits(cls, setup: Setup) -> bool:
@@ -30,10 +30,14 @@ class AveragePowerScorer(FadingScorer):
         best, prices = share(setup.problem, sample.gains, setup.feasible.budget)
         return Reference(tuple(best), (), tuple(prices))
 
+    def _left(self) -> FloatArray:
+        assert self.episode.running is not None
+        return np.asarray(self.episode.running.state["energy"][0])
+
     def note(self, step: int, gains: ComplexArray, played: ComplexArray) -> None:
         super().note(step, gains, played)
         if step in self._energy:
-            self._energy[step] = self.episode.state["energy"][0]
+            self._energy[step] = self._left()
 
     def cost(
         self, step: int, reference: Reference, played: ComplexArray, weights: FloatArray
@@ -44,7 +48,7 @@ class AveragePowerScorer(FadingScorer):
         slots neither helps nor hurts it. At unit power in every slot, it is zero.
         """
         sampled = weights @ np.array([self.episode.setup.feasible.power(q) for q in played])
-        mean = (self._energy[step // 2] - self.episode.state["energy"][0]) / (step - step // 2)
+        mean = (self._energy[step // 2] - self._left()) / (step - step // 2)
         return float(np.array(reference.prices) @ (sampled - np.minimum(mean, 1)))
 
 

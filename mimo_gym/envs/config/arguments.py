@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 from mimo_gym import _checks
 from mimo_gym._arrays import FloatArray, from_tensors
+from mimo_gym.envs.dynamics import Dynamics
+from mimo_gym.envs.feedback.fields import Field, all_fields
 from mimo_gym.errors import InputError, UnknownArgumentError
 from mimo_gym.families import Family
 from mimo_gym.problems.base import Counts
@@ -56,7 +58,8 @@ class Arguments:
     @classmethod
     def names(cls, family: Family) -> list[str]:
         """Those that a problem has."""
-        return [f.name for f in fields(cls) if f.name not in _SPECIAL - set(family.arguments)]
+        usual = [f.name for f in fields(cls) if f.name not in _SPECIAL - set(family.arguments)]
+        return [*usual, *family.state_arguments]
 
     @classmethod
     def parse(cls, family: Family, given: dict[str, Any]) -> "Arguments":
@@ -71,7 +74,7 @@ class Arguments:
                 raise UnknownArgumentError(
                     f"the env got an unexpected keyword argument {unknown[0]!r}: {error}"
                 ) from None
-        return cls(**given)
+        return cls(**{name: given[name] for name in given.keys() - family.state_arguments})
 
     def user_count(self) -> int | None:
         """`users` or `links`, which mean the same."""
@@ -79,6 +82,22 @@ class Arguments:
             raise InputError(f"users={self.users} and links={self.links} mean the same: give one")
         name, value = ("links", self.links) if self.users is None else ("users", self.users)
         return None if value is None else _checks.integer(name, value, high=_checks.MAX_USERS)
+
+
+def check_dynamics(family: Family) -> None:
+    """Refuse a user's dynamics that cannot go with its problem."""
+    dynamics = family.dynamics
+    if not isinstance(dynamics, Dynamics):
+        raise InputError(f"dynamics must be a subclass of mimo_gym.Dynamics, not {dynamics!r}")
+    name, shown = type(dynamics).__name__, dynamics.fields
+    if not isinstance(shown, tuple) or not all(isinstance(one, Field) for one in shown):
+        raise InputError(f"{name}.fields must be a tuple of results of mimo_gym.state_field")
+    taken = {*Arguments.__dataclass_fields__, "observation", "render_mode"} - {"peak_power"}
+    keys = [one.name for one in all_fields(shown, False)] + ["step", "horizon"]
+    if clash := taken & {*family.state_arguments} or {key for key in keys if keys.count(key) > 1}:
+        raise InputError(f"{name} uses the name {min(clash)!r}, which the env has: choose another")
+    if dynamics.needs_capacity and (family.one_receiver or family.has_subcarriers):
+        raise InputError(f"{name} needs a capacity, which only networks like 'ic' and 'ibc' have")
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ from mimo_gym.envs.config.setup import Setup, build_setup
 from mimo_gym.errors import InputError, MimoGymWarning
 
 ADJUSTABLE = ("instance", "snr_db")
+_ARGUMENTS = Arguments.__dataclass_fields__
 
 
 class Schedule:
@@ -75,8 +76,8 @@ class Adjustable:
     snr_db = _adjustable("snr_db", Schedule.snr_db)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        fixed = name in Arguments.__dataclass_fields__ and name not in ADJUSTABLE
-        if fixed and "schedule" in vars(self):
+        own = self.schedule.setup.family.state_arguments if "schedule" in vars(self) else None
+        if own is not None and name not in ADJUSTABLE and (name in own or name in _ARGUMENTS):
             _warn(f"setting {name} on a built env has no effect: make a new env", 3)
         super().__setattr__(name, value)
 

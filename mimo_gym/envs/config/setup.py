@@ -77,6 +77,11 @@ class Setup:
         """Whether the mean power is limited, and a slot's only by a peak."""
         return isinstance(self.dynamics, AveragePower)
 
+    @property
+    def sequential(self) -> bool:
+        """Whether an action changes what later ones earn, so that only a whole run has a score."""
+        return self.dynamics is not None and self.dynamics.sequential
+
     def task(self, feedback: str) -> Task:
         """As an agent with this kind of feedback may know it. An agent needs a copy."""
         blank = self.robust_problem if feedback == "csi" else self.bare_problem
@@ -93,6 +98,8 @@ class Setup:
             report_delay=self.reporting.delay,
             subbands=self.reporting.subbands,
             csi_delay=self.csi_delay,
+            dynamics=self.dynamics,
+            steady=feedback == "csi" and self.source.static and self.csi_accuracy == 1,
             state_fields=self.dynamics.fields if self.dynamics else (),
         )
 
@@ -130,7 +137,7 @@ class Setup:
 
 def build_setup(family: Family, arguments: dict[str, Any]) -> Setup:
     """Check the keyword arguments of an env for this problem."""
-    a = Arguments.parse(family, arguments)
+    a, dynamics = Arguments.parse(family, arguments), _dynamics(family, arguments)
     instance = None if a.instance is None else _checks.integer("instance", a.instance, low=0)
     a = dataclasses.replace(a, instance=instance)
     accuracy = _checks.number("csi_accuracy", a.csi_accuracy, 0, 1)
@@ -146,10 +153,12 @@ def build_setup(family: Family, arguments: dict[str, Any]) -> Setup:
     mode = _checks.choice("power", a.power, ("slot", "average"))
     if a.feedback == "gradient" and problem.own_utility:
         check_gradient(problem.utility, problem.rate_count)
-    average = family.has_subcarriers and mode == "average"
     peak = _checks.number("peak_power", a.peak_power, 1, 1000)
     on_infeasible = _checks.choice("on_infeasible", a.on_infeasible, ("raise", "project"))
-    horizon = _checks.integer("horizon", a.horizon, high=2**53)
+    horizon = (2000 if dynamics else 1000) if "horizon" not in arguments else a.horizon
+    horizon = _checks.integer("horizon", horizon, high=2**53)
+    if "power" in family.arguments and mode == "average":
+        dynamics = AveragePower(horizon, peak)
     csi_delay = _checks.integer("csi_delay", a.csi_delay, 0, MAX_DELAY)
     _checks.check_size("the channels under way", (csi_delay, *problem.gain.shape))
     return Setup(
@@ -157,7 +166,7 @@ def build_setup(family: Family, arguments: dict[str, Any]) -> Setup:
         problem=problem,
         robust_problem=robust,
         bare_problem=bare,
-        feasible=dataclasses.replace(problem.feasible, budget=peak if average else 1.0),
+        feasible=dataclasses.replace(problem.feasible, budget=dynamics.peak if dynamics else 1.0),
         source=source,
         amplitude=_amplitude(problem, power),
         instance=instance,
@@ -167,11 +176,18 @@ def build_setup(family: Family, arguments: dict[str, Any]) -> Setup:
         gradient_noise_std=_checks.number("gradient_noise_std", a.gradient_noise_std, 0, 1e6),
         csi_accuracy=accuracy,
         noise_radius=radius,
-        dynamics=AveragePower(problem.feasible.group_count, horizon) if average else None,
+        dynamics=dynamics,
         project=on_infeasible == "project",
         reporting=_reporting(a, problem),
         csi_delay=csi_delay,
     )
+
+
+def _dynamics(family: Family, arguments: dict[str, Any]) -> Dynamics | None:
+    """The problem's own, with those of its settings that are among the arguments."""
+    own = {name: arguments[name] for name in family.state_arguments if name in arguments}
+    usual: Any = family.usual_dynamics
+    return dataclasses.replace(usual, **own) if own else usual  # type: ignore[no-any-return]
 
 
 def _reporting(a: Arguments, problem: Problem) -> Reporting:

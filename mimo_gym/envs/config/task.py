@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mimo_gym._arrays import Array, FloatArray, IntArray
+from mimo_gym.envs.dynamics import Dynamics
 from mimo_gym.envs.feedback.fields import Field
 from mimo_gym.envs.feedback.reports import subband_sizes
 from mimo_gym.problems import FeasibleSet, Problem, Utility
@@ -29,6 +30,9 @@ class Task:
         subbands: How many runs of subcarriers a link reports a rate for.
         csi_delay: The age of `Slot.channels`, in slots.
         distributed: Whether this is one transmitter's part of a network, whose reward it gets.
+        dynamics: On a task with state, its settings, such as `dynamics.load`.
+        capacity: The rate to which that load refers. Only a `"csi"` agent is told it.
+        steady: Whether `Slot.channels` is the same in every slot.
     """
 
     kind: str
@@ -44,6 +48,9 @@ class Task:
     subbands: int = 1
     csi_delay: int = 0
     distributed: bool = False
+    dynamics: Dynamics | None = None
+    capacity: float | None = None
+    steady: bool = False
     state_fields: tuple[Field, ...] = field(default=(), repr=False)
 
     @property

@@ -2,43 +2,89 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
+from mimo_gym import _checks
 from mimo_gym._arrays import FloatArray
 from mimo_gym.envs.feedback.fields import Field
 
 State = Mapping[str, FloatArray]
 
 
-class Dynamics(ABC):
-    """How a state limits an action, moves with it, and pays for it.
-
-    It holds only settings. The episode holds the state, in which every array has the env axis
-    first. A method returns new arrays, and changes none.
+class Step(NamedTuple):
+    """What a slot has done in each env of a batch. At a reset, the rates and powers are 0.
 
     Attributes:
-        fields: What it adds to an observation.
+        slot: How many slots have been played, this one included.
+        rates: `[env, link]`, the true rates in bit/s/Hz.
+        power: `[env, transmitter]`, what was spent.
+        uniform: `[env, user]`, new random numbers in [0, 1). No action changes them, so all agents
+            meet the same.
+        capacity: `[env]`, the largest rate that all links can have at once by sharing time. It is
+            NaN unless the dynamics `needs_capacity`.
     """
 
-    fields: ClassVar[tuple[Field, ...]]
+    slot: int
+    rates: FloatArray
+    power: FloatArray
+    uniform: FloatArray
+    capacity: FloatArray
+
+
+class Dynamics(ABC):
+    """A state that actions change, and the reward that it pays. Pass one to `register_problem`.
+
+    It holds only settings. If it is a dataclass, its fields are arguments of the env. The state is
+    a dict of arrays with the env axis first. A method returns new arrays, and changes none. An
+    entry `"arrivals"` of the state is also put in the env's `info`.
+
+    Attributes:
+        fields: The entries of the state that agents observe, each from `mimo_gym.state_field`.
+        needs_capacity: Whether it reads `Step.capacity`, which takes a solver to find.
+        peak: The most power that a transmitter may spend in a slot.
+    """
+
+    kind: ClassVar[str] = "own"  # what agents ask for, to tell which rules apply
+    sequential: ClassVar[bool] = True  # or else it only limits play, and each slot is scored alone
+    needs_capacity: ClassVar[bool] = False
+
+    @property
+    @abstractmethod
+    def fields(self) -> tuple[Field, ...]: ...
+
+    @property
+    def peak(self) -> float:
+        return 1.0
 
     @abstractmethod
-    def reset(self, count: int) -> State:
-        """The first state of `count` envs."""
+    def reset(self, step: Step) -> State:
+        """The first state."""
+
+    @abstractmethod
+    def advance(self, state: State, step: Step) -> tuple[State, FloatArray | None]:
+        """The next state, and each env's reward. With `None`, the problem's utility pays."""
 
     def observe(self, state: State, name: str) -> FloatArray:
-        """The value of one of its fields."""
+        """The value of one of its fields. By default, that entry of the state."""
         return state[name]
 
     def power_limit(self, state: State) -> FloatArray | None:
         """The most that each transmitter can spend now. An action above it is scaled down."""
         return None
 
-    @abstractmethod
-    def advance(
-        self, state: State, rates: FloatArray, power: FloatArray
-    ) -> tuple[State, FloatArray | None]:
-        """The next state after these true rates and powers, and each env's reward.
+    def measures(self, before: State, step: Step, after: State) -> Mapping[str, FloatArray]:
+        """Figures of one step, by name. A board shows their means over the later half of a run."""
+        return {}
 
-        With a reward of `None`, the problem's utility pays.
-        """
+
+def state_field(name: str, per: str = "link", about: str = "", scale: float = 1.0) -> Field:
+    """One observed entry of a state.
+
+    Args:
+        name: Its key in the state, in the observation and in `slot.state`.
+        per: It has a number for each `"link"`, for each `"transmitter"`, or `"one"` for all.
+        about: What `help(env)` says of it.
+        scale: A typical value, by which a Box twin divides it.
+    """
+    axis = {"link": "rate"}.get(_checks.choice("per", per, ("link", "transmitter", "one")), per)
+    return Field(name, (axis,), about or name, _checks.positive("scale", scale))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mimo_gym._arrays import FloatArray
-from mimo_gym.envs.dynamics.base import Dynamics, State
+from mimo_gym.envs.dynamics.base import Dynamics, State, Step
 from mimo_gym.envs.feedback.fields import Field
 
 
@@ -13,15 +13,20 @@ from mimo_gym.envs.feedback.fields import Field
 class AveragePower(Dynamics):
     """Each transmitter has a unit of energy for each slot, and spends it when it likes."""
 
+    sequential = False
     fields = (
         Field("energy_left", ("transmitter",), "With power='average', the share left", share=True),
     )
 
-    transmitters: int
     horizon: int
+    peak_power: float
 
-    def reset(self, count: int) -> State:
-        return {"energy": np.full((count, self.transmitters), float(self.horizon))}
+    @property
+    def peak(self) -> float:
+        return self.peak_power
+
+    def reset(self, step: Step) -> State:
+        return {"energy": np.full(step.power.shape, float(self.horizon))}
 
     def observe(self, state: State, name: str) -> FloatArray:
         return state["energy"] / self.horizon
@@ -29,5 +34,5 @@ class AveragePower(Dynamics):
     def power_limit(self, state: State) -> FloatArray:
         return state["energy"]
 
-    def advance(self, state: State, rates: FloatArray, power: FloatArray) -> tuple[State, None]:
-        return {"energy": state["energy"] - power}, None
+    def advance(self, state: State, step: Step) -> tuple[State, None]:
+        return {"energy": state["energy"] - step.power}, None

@@ -86,6 +86,12 @@ class FlatSpec:
         before = takewhile(lambda field: field.name != "time_left", self.fields.present)
         return sum(math.prod(self.fields.shape(field)) for field in before)
 
+    @property
+    def state(self) -> tuple[int, int]:
+        """Where the state begins and ends. It follows the time left."""
+        length = sum(math.prod(self.fields.shape(field)) for field in self.state_fields)
+        return self.time_index + 1, self.time_index + 1 + length
+
     def record(self) -> dict[str, Any]:
         """Plain values that JSON can hold."""
         plain = dataclasses.asdict(dataclasses.replace(self, networks=None))  # that would copy each
