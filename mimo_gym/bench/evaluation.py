@@ -92,9 +92,11 @@ def run_agent(
             seed_compiled(state)
 
         unaware = session.setup.reporting.late and not handles_delay(cls, params)
-        # A held action would be for a channel that has passed.
-        follows_channel = feedback == "csi" and not session.setup.source.static
-        counter = TurnCounter(session) if unaware and not follows_channel else None
+        # A held action would be for a channel or a state that has passed.
+        follows = session.setup.sequential or (
+            feedback == "csi" and not session.setup.source.static
+        )
+        counter = TurnCounter(session) if unaware and not follows else None
 
         def build(task: Task, rng: np.random.Generator) -> Agent:
             agent = construct(cls, task, rng, params)

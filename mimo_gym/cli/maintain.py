@@ -31,7 +31,10 @@ def references(
         found = compute_references(
             tasks, Options(job_count(jobs, scheduler), scheduler, track=track)
         )
-    found = {key: stored.better(kept.get(key), new) for key, new in found.items()}
+    # The totals of two policies cannot be mixed, as the best values of slots can.
+    played = {one.id for one in tasks if one.record["reference"]}
+    best = {key: old for key, old in kept.items() if key.partition("/")[0] not in played}
+    found = {key: stored.better(best.get(key), new) for key, new in found.items()}
     stored.write_references(path, (kept if task else {}) | found)
     output.print(f"Wrote {len(found)} references to {path}", soft_wrap=True)
 

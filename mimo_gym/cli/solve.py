@@ -82,6 +82,11 @@ def solve(
     known = problem.lower() if problem.lower() in FAMILIES else problem
     source = ProblemSource.locate(known, Path.cwd())
     family = source.load()
+    if family.has_state:
+        raise InputError(
+            f"the problem {family.name} has state, so no one set of covariances solves it: "
+            "put it in a suite file with your channels, and run the agent planner"
+        )
     structure = {
         "serving": serving if serving == "strongest" else _numbers("--serving", serving, int),
         "weights": _numbers("--weights", weights, float),

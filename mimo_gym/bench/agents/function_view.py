@@ -68,6 +68,11 @@ class FunctionView:
     BudgetSpent = BudgetSpent
 
     def __init__(self, env: gym.Env[Any, Any], seed: int = 0) -> None:
+        if core_of(env).setup.sequential:
+            raise InputError(
+                "a task with state is no fixed function: pass your loop to evaluate as an agent, "
+                "search(f, rng)"
+            )
         if not core_of(env).setup.source.static:
             raise InputError(
                 "a function needs a static channel: make the env with fading='static', or pass "
@@ -217,7 +222,7 @@ class FunctionView:
 
     def _decode(self, x: Any) -> ComplexArray:
         given, shape = from_tensors(x), self.task.feasible.shape
-        found = getattr(given, "shape", ())
+        found: tuple[int, ...] = getattr(given, "shape", ())
         if found[1:] and found[-1] == self.dimension and found not in (shape, (1, *shape)):
             if math.prod(found) != self.dimension:
                 raise InfeasibleActionError(

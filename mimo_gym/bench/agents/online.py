@@ -57,7 +57,7 @@ class OnlineEnv(gym.Env[Array, Any]):
         send: Callable[[Any], Feedback] | None = None,
     ) -> None:
         self._send = send or f.query
-        self._f, self._features = f, Features(spec, f.task)
+        self.view, self._features = f, Features(spec, f.task)
         self.observation_space, self.action_space = self._features.spaces(math.inf)
         self.np_random = rng.spawn(1)[0]  # which leaves the agent's own stream as it is
         self.action_space.seed(int(self.np_random.bit_generator.random_raw()))
@@ -69,9 +69,9 @@ class OnlineEnv(gym.Env[Array, Any]):
         if options:
             message = f"an agent cannot change its task, so reset ignores {list(options)}"
             warnings.warn(message, MimoGymWarning, stacklevel=2)
-        return observe(self._features, self._f), {}
+        return observe(self._features, self.view), {}
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         feedback = self._send(action)
         reward = 0.0 if feedback.missing else feedback.reward
-        return observe(self._features, self._f), reward, not self._f.remaining, False, {}
+        return observe(self._features, self.view), reward, not self.view.remaining, False, {}

@@ -25,7 +25,7 @@ def problems_where(test: Callable[[Family], bool]) -> Any:
     """A value for `Agent.problems`: the names of all that pass `test`, whenever they are added.
 
     `test` may ask for `utility`, `one_receiver`, `has_subcarriers`, `shares_budget`, `concave`,
-    `maximises_sum` and `maximises_smallest`.
+    `maximises_sum`, `maximises_smallest`, `has_state` and `state_kind`.
     """
     return _Selection(test)
 
@@ -43,7 +43,8 @@ class Agent(ABC):
         handles_delay: Whether it acts in every slot although reports are late or lost. `observe`
             then gets each slot's `Feedback`, be it `missing` or about an earlier `step`. Otherwise
             an action is held until a report on it arrives, and the agent counts its own turns.
-            But one that sees a changing channel always acts, and observes the reports that arrive.
+            But one that sees a changing channel or a state always acts, and observes the reports
+            that arrive.
         task: The task's description.
         rng: Its own random generator.
     """

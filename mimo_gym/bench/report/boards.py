@@ -124,6 +124,9 @@ class Board:
                 yield f"No {kind} agent has played {', '.join(ids)}, so their rows leave that out."
         if ids := [task.id for task in self.tasks if not task.independent]:
             yield f"There are no intervals, since the instances of {', '.join(ids)} share slots."
+        for about in dict.fromkeys(task.reference for task in self.tasks if task.reference):
+            ids = [task.id for task in self.tasks if task.reference == about]
+            yield f"On {', '.join(ids)} a gap of 0 is {about}."
         if "csi" in self.groups and (ids := [t.id for t in self.tasks if is_estimated(t)]):
             yield (
                 f"On {', '.join(ids)} the channel is estimated or stale, and the reference knows "
@@ -230,7 +233,10 @@ class Board:
 
 def is_estimated(task: TaskEntry) -> bool:
     """Whether the channel that an agent is shown is not the one that pays."""
-    stale = task.arguments.get("csi_delay", 0) > 0 and not task.static
+    moving = (
+        task.arguments.get("fading", "static") != "static" if task.reference else not task.static
+    )
+    stale = task.arguments.get("csi_delay", 0) > 0 and moving
     return bool(stale or task.arguments.get("csi_accuracy", 1) < 1)
 
 

@@ -39,6 +39,7 @@ class TaskEntry:
     digest: str
     title: str = ""
     entries: int | None = None  # of its data set
+    reference: str = ""  # what a gap of 0 is, on a task with state
 
     @property
     def independent(self) -> bool:

@@ -22,13 +22,17 @@ class Sample:
         steps: The checkpoints, evenly spaced in log(step). The last is the horizon.
         slots: The steps whose channel has a reference value; only step 1 on a static channel.
         weights: How many steps each of those stands for.
-        gains: Their true channels.
+        gains: Their true channels. On a task with state, only the first slot's.
+        seed: That of the episode, which a task with state plays again for its reference.
+        checks: There, numbers that change with the arrivals and the capacity.
     """
 
     steps: IntArray
     slots: IntArray
     weights: FloatArray
     gains: ComplexArray
+    seed: int = 0
+    checks: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -56,15 +60,20 @@ def check_horizon(horizon: int, static: bool) -> None:
     """Scoring a changing channel walks through all its slots, before the first step."""
     if horizon > MAX_FADING_HORIZON and not static:
         raise InputError(
-            f"the horizon is {horizon:,}, and the limit for a scored run on a changing channel is "
-            f"{MAX_FADING_HORIZON:,}"
+            f"the horizon is {horizon:,}, and the limit for a scored run on a changing channel or "
+            f"with state is {MAX_FADING_HORIZON:,}"
         )
 
 
 def draw_sample(setup: Setup, seed: int) -> Sample:
     """The sample for the episode that `reset(seed=seed)` starts."""
-    check_horizon(setup.horizon, setup.source.static)
+    check_horizon(setup.horizon, setup.source.static and not setup.sequential)
     episode = Episode(setup, [generator(seed)])
+    if episode.running is not None and setup.sequential:
+        steps = checkpoints(setup.horizon, 5)
+        ends = np.setdiff1d([*steps, *steps // 2], [0])
+        checks = float(episode.running.step.uniform.sum()), episode.capacity or 0.0
+        return Sample(steps, ends, np.diff(ends, prepend=0.0), episode.gain, seed, checks)
     if setup.source.static:
         steps = checkpoints(setup.horizon, 20)
         return Sample(steps, steps[:1], np.array([float(setup.horizon)]), episode.gain)
@@ -98,14 +107,21 @@ def fingerprint(setup: Setup, sample: Sample) -> tuple[float, ...]:
     objectives = problem.score(sample.gains, np.repeat(probe, len(sample.gains), 0))[1]
     direction = complex_normal(rng, problem.gain.shape)
     overlap = sum(np.vdot(direction, gain) for gain in sample.gains) / np.sqrt(sample.gains.size)
-    return (float(abs(overlap)), float(objectives.mean()), float(sample.slots.sum()))
+    return (
+        float(abs(overlap)),
+        float(objectives.mean()),
+        float(sample.slots.sum()),
+        *sample.checks,
+    )
 
 
 def check_fingerprint(setup: Setup, sample: Sample, reference: Reference) -> None:
     """Refuse a stored reference that belongs to other channels."""
     actual = fingerprint(setup, sample)
-    if len(reference.best) != len(sample.slots) or not np.allclose(
-        actual, reference.fingerprint, rtol=1e-6, atol=1e-12
+    if (
+        len(reference.best) != len(sample.slots)
+        or len(actual) != len(reference.fingerprint)
+        or not np.allclose(actual, reference.fingerprint, rtol=1e-6, atol=1e-12)
     ):
         raise InputError(
             f"the stored reference is for other channels: its fingerprint is "

@@ -6,12 +6,13 @@ import pickle
 from mimo_gym.bench.scoring.average_power import AveragePowerScorer
 from mimo_gym.bench.scoring.reference import Reference, Sample
 from mimo_gym.bench.scoring.scorers import FadingScorer, Scorer, StaticScorer
+from mimo_gym.bench.scoring.sequential import SequentialScorer
 from mimo_gym.envs.config.setup import Setup
 from mimo_gym.errors import InputError
 from mimo_gym.families import Family
 from mimo_gym.problems.guards import utility_digest
 
-SCORERS: list[type[Scorer]] = [AveragePowerScorer, StaticScorer, FadingScorer]
+SCORERS: list[type[Scorer]] = [SequentialScorer, AveragePowerScorer, StaticScorer, FadingScorer]
 _CACHE_SIZE = 256
 _cache: dict[tuple[Family, type[Scorer], bytes], Reference] = {}
 
@@ -35,7 +36,7 @@ def compute_reference(setup: Setup, sample: Sample, thorough: bool = False) -> R
     structure = [getattr(problem, name, None) for name in ("weights", "noise", "decoding")]
     # The horizon in a budget of power leaves a static reference as it is.
     limits = repr((setup.feasible, setup.average_power or setup.dynamics))
-    content = pickle.dumps((utility, limits, structure, sample.slots, thorough))
+    content = pickle.dumps((utility, limits, structure, sample.slots, sample.checks, thorough))
     key = setup.family, scorer, hashlib.sha256(content + sample.gains.tobytes()).digest()
     if key not in _cache:
         if len(_cache) >= _CACHE_SIZE:

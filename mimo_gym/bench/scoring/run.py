@@ -13,7 +13,8 @@ class Run:
     Attributes:
         steps: The checkpoints, evenly spaced in log(step).
         objective: At each, the true objective of the recommendation on a static channel. Under
-            fading, the mean of what was played on the sampled slots in the later half so far.
+            fading, the mean of what was played on the sampled slots in the later half so far. On
+            a task with state, the mean reward of that half.
         gap: (reference - objective) / (reference - isotropic), on the same channels. It is never
             clipped. Where isotropic is the reference, the divisor is its magnitude.
         regret: The sum of reference minus played objective over all steps so far.

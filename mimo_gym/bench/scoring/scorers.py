@@ -49,6 +49,11 @@ class Scorer(ABC):
     def solve(cls, setup: Setup, sample: Sample, thorough: bool) -> Reference:
         """What it scores against, without a fingerprint."""
 
+    @classmethod
+    def about(cls, setup: Setup) -> str:
+        """What a gap of 0 is, unless it is the best known solution of each slot."""
+        return ""
+
     def note(self, step: int, gains: ComplexArray, played: ComplexArray) -> None:  # noqa: B027
         """Take in the steps up to `step`, with a row for each. A checkpoint ends them."""
 

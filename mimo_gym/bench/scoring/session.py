@@ -1,6 +1,7 @@
 """One scored episode: it passes actions to the env, and keeps the truth to itself."""
 
 import copy
+import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -65,6 +66,8 @@ class Session:
         self.rng = generator(entropy.generate_state(4))
         # An agent may write to all that it is handed, so none of that may be the scorer's.
         self.task = copy.deepcopy(setup.task(feedback))
+        if feedback == "csi":
+            self.task = dataclasses.replace(self.task, capacity=self._episode.capacity)
         self._count_error()
         self.fields = Fields(setup.task(feedback), feedback, setup.reporting.late)
         self._before, self._after = self.fields.told("slot"), self.fields.told("feedback")

@@ -28,6 +28,7 @@ from mimo_gym.channels.trace import check_entry, is_data_set
 from mimo_gym.envs.config.arguments import Arguments
 from mimo_gym.envs.config.setup import FEEDBACK
 from mimo_gym.errors import InputError, MimoGymWarning
+from mimo_gym.families import FAMILIES
 
 FORMAT = 1
 SHIPPED = Path(__file__).parent / "shipped"
@@ -121,7 +122,7 @@ def _suite(table: dict[str, Any], path: Path, shipped: bool) -> Suite:
         _distinct("the name", (agent.name for agent in agents))
     defaults = _typed("defaults", table.get("defaults", {}), dict)
     with _within("defaults"):
-        _checks.keywords("key", defaults, _TASK_KEYS[1:] + _ENV_KEYS)
+        _checks.keywords("key", defaults, _TASK_KEYS[1:] + _ENV_KEYS + _state_keys())
     if not table.get("tasks"):
         raise InputError("a suite needs at least one [[tasks]] table")
     tasks, episodes = [], 0
@@ -163,12 +164,18 @@ def _agent(entry: object, folder: Path) -> SuiteAgent:
     return SuiteAgent(name, spec, folder, params, tuple(patterns))
 
 
+def _state_keys() -> tuple[str, ...]:
+    return tuple(key for family in FAMILIES.values() for key in family.state_arguments)
+
+
 def _task(table: dict[str, Any], known: list[str], folder: Path) -> SuiteTask:
-    _checks.keywords("key", table, _TASK_KEYS + _ENV_KEYS)
+    source = ProblemSource.locate(table["problem"], folder) if "problem" in table else None
+    env_keys = _ENV_KEYS + (source.load().state_arguments if source else ())
+    _checks.keywords("key", table, _TASK_KEYS + env_keys)
     for key in ("id", "problem"):
         if key not in table:
             raise InputError(f"the key {key!r} is missing")
-    arguments = {key: value for key, value in table.items() if key in _ENV_KEYS}
+    arguments = {key: value for key, value in table.items() if key in env_keys}
     if "channels" in arguments:
         arguments["channels"] = _channels(arguments["channels"], folder)
     channels = arguments.get("channels")
@@ -177,9 +184,10 @@ def _task(table: dict[str, Any], known: list[str], folder: Path) -> SuiteTask:
     if "agents" in table:
         names = _typed("agents", table["agents"], list)
         agents = tuple(_checks.choice("agent of this suite", name, known) for name in names)
+    assert source is not None
     task = SuiteTask(
         id=check_name("id", table["id"]),
-        source=ProblemSource.locate(table["problem"], folder),
+        source=source,
         arguments=arguments,
         instances=_instances(table.get("instances"), entries, is_iid(arguments)),
         seeds=_numbers("seeds", table.get("seeds", 1), 0),

@@ -12,6 +12,7 @@ from typing import Any
 
 from mimo_gym import _checks
 from mimo_gym.bench.loading.problem_source import ProblemSource
+from mimo_gym.bench.scoring.rules import scorer_for
 from mimo_gym.channels.data import DataSet
 from mimo_gym.channels.models.fading import Recorded
 from mimo_gym.channels.trace import is_data_set
@@ -110,7 +111,8 @@ class SuiteTask:
             "arguments": arguments,
             "horizon": setup.horizon,
             "dimension": setup.feasible.dimension,
-            "static": setup.source.static,
+            "static": setup.source.static and not setup.sequential,
+            "reference": scorer_for(setup).about(setup),
             "entries": None if data is None else data.shape[0],
         }
 
@@ -123,7 +125,17 @@ class SuiteTask:
             parts += [family.network.problem, utility_digest(problem.utility, problem.rate_count)]
         if family.name not in SHIPPED:
             parts += [getattr(family.solver, "__name__", family.solver), family.starts]
+        if family.name not in SHIPPED and family.has_state:
+            parts.append(_behaviour(self.env(self.instances[0])))
         return digest(*parts)
+
+
+def _behaviour(env: MIMOEnv) -> list[str]:
+    """What a user's dynamics pays in a short episode, so that any setting counts and no comment."""
+    env.reset(seed=0)
+    equal = env.setup.feasible.isotropic()
+    levels = itertools.islice(itertools.cycle((1, 0.3, 0, 1, 1, 0.05, 0)), env.setup.horizon)
+    return [f"{env.step(level * equal)[1]:z.5g}" for level in itertools.islice(levels, 256)]
 
 
 def pick_tasks(tasks: Sequence[SuiteTask], patterns: Sequence[str]) -> list[SuiteTask]:

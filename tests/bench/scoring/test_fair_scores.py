@@ -10,7 +10,7 @@ import pytest
 
 import mimo_gym
 from mimo_gym.bench.scoring.session import Session
-from support import NAMES, env_id
+from support import NAMES, WITH_STATE, env_id
 
 
 def arrays(item, seen):
@@ -26,7 +26,7 @@ def arrays(item, seen):
 
 
 @pytest.mark.parametrize("feedback", ["bandit", "gradient", "csi"])
-@pytest.mark.parametrize("kind", NAMES)
+@pytest.mark.parametrize("kind", NAMES + WITH_STATE)
 def test_an_agent_shares_no_memory_with_the_scorer(kind, feedback):
     session = Session(gym.make(env_id(kind), feedback=feedback, horizon=3), feedback, 0)
     task, slot = session.task, session.slot()

@@ -1,0 +1,138 @@
+"""The scorer for a task with state. The ends of its gap are policies on the same arrivals."""
+
+import dataclasses
+from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
+
+from mimo_gym._arrays import ComplexArray, FloatArray
+from mimo_gym.bench.scoring.reference import Reference, Sample
+from mimo_gym.bench.scoring.scorers import Score, Scorer
+from mimo_gym.channels.streams import generator
+from mimo_gym.control.catalogue import best_policies, state_policy
+from mimo_gym.control.water_filling import water_fill
+from mimo_gym.envs.config.setup import Setup
+from mimo_gym.envs.episode import Episode
+from mimo_gym.envs.feedback.messages import Slot, make_slot
+from mimo_gym.envs.feedback.reports import Reporting
+
+
+class SequentialScorer(Scorer):
+    """The mean reward in the later half so far. The sample's slots are the ends of those halves."""
+
+    def __init__(self, episode: Episode, sample: Sample) -> None:
+        super().__init__(episode, sample)
+        equal = self._baseline_action[0]
+        self._baseline = _totals(_start(episode.setup, sample), sample, lambda slot: equal)
+        self._totals, self._total = {0: 0.0}, 0.0
+        self._ends, self._measures = set(sample.slots.tolist()), Counter[str]()
+        self._half = episode.setup.horizon // 2
+
+    @classmethod
+    def fits(cls, setup: Setup) -> bool:
+        return setup.sequential
+
+    @classmethod
+    def about(cls, setup: Setup) -> str:
+        names = best_policies(setup.task("csi"), not setup.source.static)
+        if names == ["slot-optimum"]:
+            return "the best action for each slot's utility, or equal power if that earns more"
+        return (
+            "the planner" if names == ["planner"] else "the best shipped rule, as no planner fits"
+        )
+
+    @classmethod
+    def solve(cls, setup: Setup, sample: Sample, thorough: bool) -> Reference:
+        """The total reward at the sample's slots, of the policy that earns most in the end."""
+        equal = setup.feasible.isotropic()
+        found = [_totals(_start(setup, sample), sample, lambda slot: equal)]
+        for name in best_policies(setup.task("csi"), not setup.source.static):
+            episode = _start(setup, sample)
+            task = dataclasses.replace(episode.setup.task("csi"), capacity=episode.capacity)
+            found.append(_totals(episode, sample, state_policy(task, name).act))
+        best = max(found, key=lambda totals: totals[setup.horizon] - totals[setup.horizon // 2])
+        return Reference(tuple(best[slot] for slot in sample.slots.tolist()), ())
+
+    def note(self, step: int, gains: ComplexArray, played: ComplexArray) -> None:
+        running = self.episode.running
+        assert running is not None
+        self._total += self.episode.objective.item(0)
+        if step in self._ends:
+            self._totals[step] = self._total
+        if step > self._half:
+            each = running.dynamics.measures(running.before, running.step, running.state)
+            self._measures.update({name: float(values[0]) for name, values in each.items()})
+
+    def score(self, step: int, reference: Reference, recommended: ComplexArray | None) -> Score:
+        best = {0: 0.0} | dict(zip(self.sample.slots.tolist(), reference.best, strict=True))
+        value, high, low = (
+            (totals[step] - totals[step // 2]) / (step - step // 2)
+            for totals in (self._totals, best, self._baseline)
+        )
+        return Score(value, high, low, best[step])
+
+    def measures(self) -> dict[str, float]:
+        setup = self.episode.setup
+        slots = setup.horizon - self._half
+        found = {name: total / slots for name, total in self._measures.items()}
+        if setup.dynamics and setup.dynamics.kind == "batteries":
+            found["Sum rate"] = (self._total - self._totals[self._half]) / slots
+            if setup.source.static:
+                found["Bound"] = _fluid_bound(setup, self.sample, slots)
+        return found
+
+
+def _start(setup: Setup, sample: Sample) -> Episode:
+    """The run's episode again, with nothing hidden. Each effect has its own stream."""
+    plain = dataclasses.replace(
+        setup,
+        robust_problem=setup.problem,
+        feedback="bandit",
+        noise_std=0.0,
+        csi_accuracy=1.0,
+        csi_delay=0,
+        reporting=Reporting(),
+    )
+    return Episode(plain, [generator(sample.seed)])
+
+
+def _totals(
+    episode: Episode, sample: Sample, act: Callable[[Slot], ComplexArray]
+) -> dict[int, float]:
+    """What a policy has earned by each of the sample's slots, and by slot 0."""
+    setup, ends = episode.setup, set(sample.slots.tolist())
+    names, totals, total = (
+        [field.name for field in setup.task("bandit").state_fields],
+        {0: 0.0},
+        0.0,
+    )
+    for step in range(1, setup.horizon + 1):
+        state = {name: episode.read(name, 0) for name in names}
+        episode.step(act(make_slot(step, setup.horizon, episode.gain[0], **state))[None], False)
+        total += episode.objective.item(0)
+        if step in ends:
+            totals[step] = total
+    return totals
+
+
+def _fluid_bound(setup: Setup, sample: Sample, slots: int) -> float:
+    """No policy has a higher sum rate in the last `slots` of this run, on its static channel.
+
+    The best sum rate is concave in the powers. So nothing beats spending a full battery and all of
+    these slots' harvest evenly. The tangent makes that a proof, however good the water-filling is.
+    """
+    episode, silence = _start(setup, sample), 0 * setup.feasible.isotropic()[None]
+    running, dynamics = episode.running, setup.dynamics
+    assert running is not None
+    energy = np.full(setup.feasible.group_count, float(dynamics.battery))  # type: ignore[union-attr]
+    for step in range(1, setup.horizon):
+        episode.step(silence, True)
+        energy += running.state["arrivals"][0] * (step > setup.horizon - slots)
+    problem, power = episode.problem(), np.minimum(energy / slots, setup.feasible.budget)
+    (q,) = water_fill(problem.gain[None], setup.feasible.antennas, power[None])
+    gradient = problem.gradient(q)
+    slack: FloatArray = np.linalg.eigvalsh(gradient)[:, -1] * power - setup.feasible.power(
+        gradient @ q
+    )
+    return problem.objective(q) + float(slack.sum())

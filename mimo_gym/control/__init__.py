@@ -1,0 +1,1 @@
+"""Policies for the tasks with state, which see the channel: rules, and planners."""
