@@ -20,13 +20,14 @@ from mimo_gym._checks import keywords as check_keywords
 from mimo_gym._checks import number as check_number
 from mimo_gym._checks import positive as check_positive
 from mimo_gym.bench.agents.protocol import problems_where
+from mimo_gym.control.catalogue import state_policy
 from mimo_gym.kernels.coordinates import to_matrices
 from mimo_gym.kernels.jit import kernel
 from mimo_gym.kernels.small import exponentiate
 from mimo_gym.problems.base import Counts
 from mimo_gym.rl.runtime import build as build_model
 from mimo_gym.rl.runtime import isolated, require_rl
-from mimo_gym.rl.tuned import PPOSearch, SACSearch
+from mimo_gym.rl.tuned import PPOPlanning, PPOSearch, SACSearch
 from mimo_gym.rl.unrolled.agent import UnrolledAgent
 from mimo_gym.solvers.max_min.mm import check_streams
 from mimo_gym.solvers.max_min.simo import check_single_antenna
@@ -40,6 +41,7 @@ __all__ = [
     "Counts",
     "FloatArray",
     "IntArray",
+    "PPOPlanning",
     "PPOSearch",
     "PriceLearner",
     "SACSearch",
@@ -65,6 +67,7 @@ __all__ = [
     "problems_where",
     "require_rl",
     "square_root",
+    "state_policy",
     "to_matrices",
     "traces",
 ]

@@ -49,7 +49,10 @@ def train(
         ),
     ] = None,
     seed: Annotated[int, typer.Option(help="For the training, not for the score.")] = 0,
-    score: Annotated[int, typer.Option(help="Unseen channels to score on; 0 for none.")] = 128,
+    score: Annotated[
+        int | None,
+        typer.Option(help="Slots to score on; 0 for none. By default 128, or 4,000 with state."),
+    ] = None,
     replace: Annotated[bool, typer.Option("--replace", help="Start anew if FILE exists.")] = False,
     channels: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A data set, in place of random channels.")
@@ -57,8 +60,12 @@ def train(
     split: Annotated[float, typer.Option(help="The share of its entries to train on.")] = 0.8,
     split_seed: Annotated[int, typer.Option(help="Chooses those entries.")] = 0,
     policy: Annotated[
-        str, typer.Option(help="mlp, for one size, or unrolled, for any size and far stronger.")
-    ] = "mlp",
+        str | None,
+        typer.Option(
+            help="mlp (the default), for one size; unrolled, for any size and far stronger; or "
+            "solver, an mlp behind SolverAction (the default on deadlines, queues and batteries)."
+        ),
+    ] = None,
     method: Annotated[
         str | None,
         typer.Option(help="ppo, from rewards alone, or rates (unrolled only, and its default)."),
@@ -66,7 +73,7 @@ def train(
     *,
     reading: dict[str, Any],
 ) -> None:
-    """Train or resume a policy that maps channels to covariances, and score it beside a solver.
+    """Train or resume a policy, and score it beside a solver or the task's rules.
 
     Resuming loads FILE, and loading a .zip model runs code.
     """
@@ -77,7 +84,8 @@ def train(
 
     families, arguments = _families(problem), _arguments(settings or ())
     names = [family.box_id for family in families]
-    _checks.integer("--score", score, low=0)
+    stateful = families[0].has_state
+    score = _checks.integer("--score", (4000 if stateful else 128) if score is None else score, 0)
     unseen: dict[str, Any] = {"horizon": score}
     if channels is not None:
         arguments["channels"], test = load_channels(channels, **reading).split(split, split_seed)
@@ -87,8 +95,8 @@ def train(
         raise InputError(f"--{next(iter(reading)).replace('_', '-')} needs --channels")
     chosen = {"steps": steps, "seed": seed, "replace": replace, "policy": policy, "method": method}
     curve = None
-    if policy == "unrolled":
-        from mimo_gym.rl.unrolled.curve import curve_path
+    if policy == "unrolled" or stateful:
+        from mimo_gym.rl.curve import curve_path
 
         curve = curve_path(out) if out.name else None
     with compilation_notice(), sparing("train", [out, curve], errors.print):
@@ -97,17 +105,20 @@ def train(
         if curve:
             output.print(f"Its learning curve is {curve}", soft_wrap=True)
         for family in families if score else ():
-            scored: dict[str, Any] = defaults(family) | arguments | unseen
-            if scored["instance"] is None:
+            scored: dict[str, Any] = defaults(family, arguments) | arguments | unseen
+            scored["feedback"] = "csi"
+            if scored.get("instance", 0) is None:
                 scored["instance"] = _UNSEEN_INSTANCE
             if policy == "unrolled":  # it reads the channels themselves, at any size
                 del scored["observation"]
                 if family.has_subcarriers and channels is None:
                     scored.setdefault("subcarriers", _FEW_SUBCARRIERS)
             title = f"{score:,} unseen channels" + f" of {family.name}" * (len(families) > 1)
+            if stateful:
+                title = f"{score:,} slots of unseen arrivals, of which the later half counts"
             errors.print(f"Scoring on {title}.")
-            env = gym.make(family.box_id if policy == "mlp" else family.env_id, **scored)
-            _print(rl.compare(env, out), title, family.utility.unit)
+            env = gym.make(family.env_id if policy == "unrolled" else family.box_id, **scored)
+            _print(rl.compare(env, out), title, "reward" if stateful else family.utility.unit)
 
 
 def _families(problem: str) -> list[Family]:
@@ -115,7 +126,7 @@ def _families(problem: str) -> list[Family]:
     from mimo_gym.envs.catalogue import classes_of
 
     if problem == "all" and problem not in FAMILIES:
-        return [FAMILIES[name] for name in sorted(SHIPPED)]
+        return [FAMILIES[name] for name in sorted(SHIPPED) if not FAMILIES[name].has_state]
     if re.search(r"-v\d+$", problem) and ".py:" not in problem and problem not in FAMILIES:
         return [classes_of(problem)[0].family]
     return [ProblemSource.locate(problem, Path.cwd()).load()]
@@ -157,12 +168,14 @@ def _train(name: str | list[str], out: Path, /, **keywords: Any) -> int:
 def _print(scores: Sequence["Score"], title: str, unit: str) -> None:
     from mimo_gym.bench.report.table import Table
 
-    header = ("agent", unit or "objective", "gap", "ms a decision", "training steps")
+    measures = list(scores[0].measures)
+    header = ("agent", unit or "objective", "gap", *measures, "ms a decision", "training steps")
     rows = [
         (
             score.agent,
             f"{score.objective:.3f}",
             f"{score.gap:z.3f}",
+            *(f"{score.measures[name]:.2f}" for name in measures),
             f"{1000 * score.seconds:.3f}",
             f"{score.training_steps:,}",
         )

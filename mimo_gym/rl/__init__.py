@@ -7,7 +7,17 @@ from mimo_gym.rl.adapter import as_agent
 from mimo_gym.rl.distributed import local_task
 from mimo_gym.rl.objective import torch_objective
 from mimo_gym.rl.scoring import Score, compare
+from mimo_gym.rl.solver_action import SolverAction
 from mimo_gym.rl.training import train
 from mimo_gym.rl.tuned import settings
 
-__all__ = ["Score", "as_agent", "compare", "local_task", "settings", "torch_objective", "train"]
+__all__ = [
+    "Score",
+    "SolverAction",
+    "as_agent",
+    "compare",
+    "local_task",
+    "settings",
+    "torch_objective",
+    "train",
+]

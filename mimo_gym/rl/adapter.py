@@ -26,6 +26,7 @@ from mimo_gym.errors import InputError
 from mimo_gym.families import family
 from mimo_gym.rl.modules import evaluating, modules_of
 from mimo_gym.rl.players import Player
+from mimo_gym.rl.solver_action import SolverAction
 from mimo_gym.rl.wrappers import Wrap, unwrap
 
 
@@ -133,9 +134,9 @@ def policy_agent(
     declared = {
         "function": staticmethod(play),
         "__signature__": inspect.signature(lambda f, rng: None),
-        "feedback": twin.feedback,
+        "feedback": "csi" if SolverAction in wraps else twin.feedback,
         "problems": (twin.kind,),
-        "handles_delay": twin.late,
+        "handles_delay": twin.late or family(twin.kind).has_state,
         "twin": twin,
         "parallel": parallel,
         "parts": (policies, wraps),
@@ -194,6 +195,7 @@ def _sizes(owner: FlatSpec | Task) -> dict[str, object]:
         "serving": list(feasible.groups) if family(owner.kind).shares_budget else None,
         "decoding": "sud" if family(owner.kind).one_receiver and owner.rate_count > 1 else "sic",
         "constraint": feasible.constraint,
+        "peak_power": feasible.budget if family(owner.kind).has_state else None,
         "power": f"average with peak_power={feasible.budget:g}" if owner.average_power else "slot",
     }
 

@@ -3,7 +3,7 @@
 Saved models refer to these classes by name, so they stay in this module.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,9 +13,11 @@ from gymnasium import spaces
 from stable_baselines3.common.buffers import ReplayBuffer, RolloutBuffer
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.type_aliases import ReplayBufferSamples
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.sac.policies import SACPolicy
 
 from mimo_gym._arrays import Array
+from mimo_gym.rl.solver_inputs import solve_actions, solver_space
 
 
 def standardised(rewards: Array, population: Array) -> Array:
@@ -60,12 +62,64 @@ class Skipping(BaseFeaturesExtractor):
         return observations[:, self._skip :]
 
 
+class StateFeatures(BaseFeaturesExtractor):
+    """Drops what is before the `state`, and adds its signs and logarithms, to show ratios.
+
+    Args:
+        blocks: If given, the lengths of the users' channels, of which only the strengths are kept.
+    """
+
+    def __init__(
+        self, observation_space: spaces.Box, state: tuple[int, int], blocks: Sequence[int] = ()
+    ) -> None:
+        others = len(blocks) or observation_space.shape[0] - state[1]
+        super().__init__(observation_space, 3 * (state[1] - state[0]) + others)
+        self._state, self._blocks = slice(*state), list(blocks)
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        state, rest = observations[:, self._state], observations[:, self._state.stop :]
+        if self._blocks:
+            channels = rest[:, : sum(self._blocks)].split(self._blocks, 1)
+            rest = 2 * (torch.stack([h.square().mean(1) for h in channels], 1) + 0.01).log()
+        return torch.cat([state, rest, state.sign() - 0.5, (state.abs() + 0.05).log() + 1], 1)
+
+
 class StandardisedRollouts(RolloutBuffer):
     """Standardises each rollout's rewards: a sum rate near 70 varies by about 1 with the action."""
 
     def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: Array) -> None:
         self.rewards = standardised(self.rewards, self.rewards)
         super().compute_returns_and_advantage(last_values, dones)
+
+
+class ContinuingRollouts(RolloutBuffer):
+    """Standardises each rollout's rewards on a task that never ends.
+
+    The library has added a value to the reward of a truncated step, so that one teaches nothing.
+    """
+
+    def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: Array) -> None:
+        cut = np.vstack([self.episode_starts[1:], dones]).astype(bool)
+        rewards = standardised(self.rewards, self.rewards if cut.all() else self.rewards[~cut])
+        self.rewards = np.where(cut, self.values, rewards)
+        super().compute_returns_and_advantage(last_values, dones)
+
+
+class SolverVecEnv(VecEnvWrapper):
+    """`SolverAction` around a `MIMOVecEnv`."""
+
+    def __init__(self, venv: VecEnv) -> None:
+        self._core = getattr(venv.unwrapped, "batch", venv.unwrapped)
+        super().__init__(venv, action_space=solver_space(self._core, venv.action_space))
+
+    def reset(self) -> Any:
+        return self.venv.reset()
+
+    def step_async(self, actions: Array) -> None:
+        self.venv.step_async(solve_actions(self._core, actions, (self.num_envs,)))
+
+    def step_wait(self) -> Any:
+        return self.venv.step_wait()
 
 
 class StandardisedReplay(ReplayBuffer):

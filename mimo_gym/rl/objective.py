@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from mimo_gym.bench.scoring.wrappers import core_of
-from mimo_gym.errors import MissingExtraError
+from mimo_gym.errors import InputError, MissingExtraError
 
 if TYPE_CHECKING:
     from mimo_gym.rl.differentiable import TorchObjective
@@ -36,4 +36,9 @@ def torch_objective(env: Any) -> "TorchObjective":
     from mimo_gym.rl.differentiable import TorchObjective
 
     schedule = getattr(getattr(env, "unwrapped", None), "schedule", None) or core_of(env).schedule
+    if schedule.setup.sequential:
+        raise InputError(
+            "on a task with state, the reward is no function of one slot's channel and action: "
+            "give torch_objective an env of the same network without state"
+        )
     return TorchObjective(copy.deepcopy(schedule.setup.problem))

@@ -45,6 +45,11 @@ def require_visible(arguments: Mapping[str, Any]) -> None:
             "without a batch axis nor a feedback other than 'csi'; mimo_gym.rl.settings serves a "
             "script of your own"
         )
+    require_prompt(arguments)
+
+
+def require_prompt(arguments: Mapping[str, Any]) -> None:
+    """Refuse an env whose reports are late or lost."""
     if late := [name for name in ("report_delay", "report_loss") if arguments.get(name)]:
         raise InputError(
             f"training credits each reward to its own action, so it takes no {late[0]}"

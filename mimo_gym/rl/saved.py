@@ -19,6 +19,8 @@ from mimo_gym.rl import frames
 from mimo_gym.rl.adapter import Training, policy_agent
 from mimo_gym.rl.normalisation import find_statistics
 from mimo_gym.rl.runtime import isolated, require_rl
+from mimo_gym.rl.solver_action import SolverAction
+from mimo_gym.rl.solver_inputs import MARK, VERSION
 from mimo_gym.rl.wrappers import Wrap, normalised
 
 RECIPE = "mimo_gym_recipe"  # the attribute that says what `train` was asked for
@@ -67,9 +69,13 @@ class SavedModel:
             raise InputError(f"{self.path.name} needs sb3-contrib: pip install sb3-contrib")
         loaded: Any = load_from_zip_file(self.path, custom_objects=skipped, device="cpu")
         data, parameters, _ = loaded
-        if data["action_space"] != Box(-1, 1, (self.twin.feasible.dimension,), np.float32):
+        feasible, solved = self.twin.feasible, getattr(data["action_space"], MARK, None)
+        if solved not in (None, VERSION):
+            raise InputError(f"{self.path.name} needs a newer SolverAction: upgrade mimo-gym")
+        length = len(feasible.antennas) if solved else feasible.dimension
+        if data["action_space"] != Box(-1, 1, (length,), np.float32):
             raise self._changed(f"the actions to {data['action_space']}")
-        wraps = self._wraps(data, statistics)
+        wraps = [*([SolverAction] if solved else []), *self._wraps(data, statistics)]
         keywords = data["policy_kwargs"] | ({"use_sde": True} if data["use_sde"] else {})
         with isolated(0):
             spaces = data["observation_space"], data["action_space"]

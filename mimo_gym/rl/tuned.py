@@ -5,14 +5,16 @@ Noise and step sizes are multiples of `action_scale`, so one setting serves ever
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from mimo_gym import _checks
 from mimo_gym.envs.flat.spec import ATTRIBUTE, FlatSpec
 from mimo_gym.errors import InputError, MimoGymWarning
+from mimo_gym.families import family
 from mimo_gym.problems import FeasibleSet
 from mimo_gym.rl.runtime import require_rl
+from mimo_gym.rl.solver_inputs import MARK
 
 ROLLOUT = 2048  # steps behind each update of a policy that reads its observation
 _MAX_BATCH = 2**20
@@ -21,11 +23,11 @@ _MAX_BATCH = 2**20
 def settings(env: Any, algorithm: str = "ppo") -> dict[str, Any]:
     """Tuned keywords for a stable-baselines3 algorithm, the policy included.
 
-    Without channel knowledge they are those of the agents `ppo` and `sac`. With it, or under
-    average power, PPO gets those of `mimo-gym train`.
+    Without channel knowledge they are those of the agents `ppo` and `sac`. With it, under
+    average power, or on a task with state, PPO gets those of `mimo-gym train`.
 
     Args:
-        env: A Box twin, or a `VecEnv` of them.
+        env: A Box twin, or a `VecEnv` of them, inside any `SolverAction`.
         algorithm: `"ppo"` or `"sac"`.
 
     Examples:
@@ -49,13 +51,22 @@ def settings(env: Any, algorithm: str = "ppo") -> dict[str, Any]:
             "late or lost. In a function agent, f.gym_env() holds an action until its report comes"
         )
         warnings.warn(message, MimoGymWarning, stacklevel=2)
-    if twin.feedback != "csi" and not twin.average_power:
+    if twin.feedback != "csi" and not twin.state_fields:
         return (PPOSearch() if algorithm == "ppo" else SACSearch()).keywords(twin.feasible, envs)
     if algorithm == "sac":
         raise InputError(
             "the settings for sac find one fixed action, so they go with neither feedback='csi' "
-            "nor power='average': change the env, or use ppo"
+            "nor power='average' nor a task with state: change the env, or use ppo"
         )
+    if family(twin.kind).has_state:
+        solved = hasattr(env.action_space, MARK)
+        found = PPOPlanning.of(twin.kind, solved).keywords(twin.feasible, twin.state, solved, envs)
+        seen = twin.feedback, twin.observation
+        if solved and family(twin.kind).one_receiver and seen == ("csi", "raw"):
+            # The solver aims the power, so a channel's directions are only noise to the policy.
+            blocks = [2 * twin.rx_antennas[0] * antennas for antennas in twin.feasible.antennas]
+            found["policy_kwargs"]["features_extractor_kwargs"]["blocks"] = blocks
+        return found
     return _reading_ppo(twin, envs)
 
 
@@ -86,6 +97,69 @@ def _reading_ppo(twin: FlatSpec, envs: int) -> dict[str, Any]:
         },
         "device": "cpu",
     }
+
+
+@dataclass(frozen=True)
+class PPOPlanning:
+    """PPO on a task with state, where a step is worth what it does to later ones."""
+
+    gamma: float = 0.97
+    gae_lambda: float = 0.7
+    learning_rate: float = 3e-3
+    exploration: float = 0.4
+    n_epochs: int = 3
+    ent_coef: float = 0.0
+
+    @staticmethod
+    def of(problem: str, solved: bool, discount: float | None = None) -> "PPOPlanning":
+        """The tuned settings, for actions that are raw or else `solved` by `SolverAction`."""
+        tuned = _STATE.get((family(problem).state_kind, solved), PPOPlanning())
+        if discount is None:
+            return tuned
+        return replace(tuned, gamma=_checks.number("discount", discount, 0, 1))
+
+    def keywords(
+        self,
+        feasible: FeasibleSet,
+        state: tuple[int, int],
+        solved: bool,
+        envs: int = 1,
+        rollout: int = ROLLOUT,
+    ) -> dict[str, Any]:
+        """Keywords for a batch of `envs`. The policy reads an observation from its `state` on."""
+        import torch
+
+        from mimo_gym.rl import components
+
+        steps = 2 * -(-rollout // (2 * envs))
+        noise = self.exploration * (1 if solved else action_scale(feasible))
+        return {
+            "policy": "MlpPolicy",
+            "gamma": self.gamma,
+            "gae_lambda": self.gae_lambda,
+            "n_steps": steps,
+            "batch_size": steps * envs // 2,
+            "n_epochs": self.n_epochs,
+            "ent_coef": self.ent_coef,
+            "learning_rate": components.Decay(self.learning_rate),
+            "rollout_buffer_class": components.ContinuingRollouts,
+            "policy_kwargs": {
+                "features_extractor_class": components.StateFeatures,
+                "features_extractor_kwargs": {"state": state},
+                "net_arch": [64, 64],
+                "activation_fn": torch.nn.SiLU,
+                "log_std_init": math.log(noise),
+            },
+            "device": "cpu",
+        }
+
+
+_STATE: dict[tuple[str | None, bool], PPOPlanning] = {
+    ("deadlines", True): PPOPlanning(0.95, 0.9, 8e-3, 0.3, ent_coef=0.02),
+    ("batteries", True): PPOPlanning(0.98, 0.8, 2e-3, 0.25, ent_coef=0.01),
+    ("queues", True): PPOPlanning(0.97, 0.6, 4e-3, 0.25),
+    ("queues", False): PPOPlanning(0.98, 0.6, 6e-3, 0.7, ent_coef=0.003),
+}
 
 
 def action_scale(feasible: FeasibleSet) -> float:

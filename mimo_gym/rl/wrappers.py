@@ -12,6 +12,7 @@ from mimo_gym.bench.scoring.wrappers import core_of
 from mimo_gym.envs.env import MIMOEnv
 from mimo_gym.envs.flat.spec import Padding
 from mimo_gym.errors import InputError, MimoGymWarning
+from mimo_gym.rl.solver_action import SolverAction
 
 Wrap = Callable[[gym.Env[Any, Any]], gym.Env[Any, Any]]
 
@@ -40,7 +41,13 @@ def unwrap(env: Any) -> tuple[MIMOEnv, list[Wrap]]:
             "To freeze them, set update_running_mean = False on that wrapper before as_agent"
         )
         warnings.warn(message, MimoGymWarning, stacklevel=1)
-    if type(env).__name__ not in _PASSIVE:
+    if type(env) is SolverAction:
+        wraps.append(SolverAction)
+    elif isinstance(env, SolverAction):
+        raise InputError(
+            "as_agent takes SolverAction itself: put your change in a wrapper around it"
+        )
+    elif type(env).__name__ not in _PASSIVE:
         try:
             hollow = gym.Env[Any, Any]()
             # No copy may reach the user's env, which holds the truth about its own channels.
@@ -62,11 +69,13 @@ def _unwrap_batch(envs: Any) -> tuple[MIMOEnv, list[Wrap]]:
     if isinstance(envs, vec_env.DummyVecEnv):
         return unwrap(envs.envs[0])
     name = type(envs).__name__
-    if name not in (*_PASSIVE, "VecNormalize", "VecFrameStack"):
+    if name not in (*_PASSIVE, "VecNormalize", "VecFrameStack", "SolverVecEnv"):
         raise InputError(f"as_agent cannot look inside a {name}: give it one env, or a DummyVecEnv")
     core, wraps = unwrap(envs.venv)
     if name == "VecNormalize":
         wraps.append(normalised(copy.deepcopy(envs)))  # the copy leaves its envs behind
+    elif name == "SolverVecEnv":
+        wraps.append(SolverAction)
     elif name == "VecFrameStack":
         wraps.append(stacked(envs.stacked_obs.n_stack, "zero", flat=True))
     return core, wraps

@@ -105,7 +105,7 @@ def test_the_discount_is_zero_unless_energy_is_carried_over():
 def test_a_trained_policy_loads_with_either_version_of_its_env(kind, tmp_path):
     sizes = SMALL | ({"subcarriers": 2} if kind == "mc" else {})
     rl.train(env_id(kind), path := tmp_path / "p.zip", steps=1, **sizes)
-    arguments = rl.training.defaults(FAMILIES[kind]) | sizes
+    arguments = rl.training.defaults(FAMILIES[kind], sizes) | sizes
     for name in FAMILIES[kind].ids[1::2]:
         model = sb3.PPO.load(path, gym.make(name, **arguments))
         assert model.num_timesteps == 2048

@@ -12,10 +12,10 @@ from mimo_gym import _checks
 from mimo_gym.envs.episode import Episode
 from mimo_gym.errors import InputError
 from mimo_gym.families import Family
+from mimo_gym.rl.curve import curve_path, draw_curve
 from mimo_gym.rl.recipe import Progress, recipe_of, require_same, require_visible
 from mimo_gym.rl.runtime import isolated
 from mimo_gym.rl.unrolled import by_ppo, by_rates, curriculum
-from mimo_gym.rl.unrolled.curve import curve_path, draw_curve
 from mimo_gym.rl.unrolled.decision import decide
 from mimo_gym.rl.unrolled.links import goal_of
 from mimo_gym.rl.unrolled.network import untrained
@@ -44,6 +44,8 @@ def train(
     if path.suffix != ".npz" or path.is_dir():
         raise InputError(f"the policy's file must be named like policy.npz, not {str(path)!r}")
     require_visible(arguments)
+    if stateful := [family.name for family in families if family.has_state]:
+        raise InputError(f"the policy 'unrolled' does not see the state of {stateful[0]}")
     watched = [_Watched(family, arguments, _rng(seed, _WATCHED)) for family in families]
     names = [family.name for family in families]
     recipe = recipe_of(problems=names, method=method, steps=total, seed=seed, **arguments)
@@ -82,7 +84,9 @@ def train(
             learner.optimiser.param_groups[0]["lr"] = share * trainer.LEARNING_RATE
             policy.steps += trainer.update(learner.network, learner.optimiser, batch, rng)
             policy.updates += 1
-    draw_curve(policy, families, curve_path(path))
+    panels = [(family.name, family.utility.unit or "Objective") for family in families]
+    title = "Mean objective on fixed channels, from one start"
+    draw_curve(policy.curve, panels, title, curve_path(path))
     return policy.steps
 
 
