@@ -4,9 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mimo_gym.toolkit import Array, PPOSearch, require_rl
+from mimo_gym import Feedback, Slot
+from mimo_gym.errors import InputError
+from mimo_gym.toolkit import Array, ComplexArray, PPOSearch, require_rl
 
 from .sb3 import LibraryAgent
+from .state_ppo import StatePPO
 
 require_rl("the agent ppo")
 
@@ -18,12 +21,15 @@ class PPO(LibraryAgent):
     This is Schulman et al., "Proximal Policy Optimization Algorithms". It starts at isotropic, and
     recommends the Gaussian's mean. `mimo_gym.rl.settings` gives these settings for your own script.
 
+    On a task with state, a network maps the state to that mean, and only `discount` counts.
+
     Attributes:
         n_steps: The queries behind each update. Their mean reward is the baseline.
         n_epochs: The gradient steps in an update.
         learning_rate: Adam's step, relative to the size of a precoder's entries.
         exploration: The first noise on a precoder, relative to its norm.
         clip_range: How far a query's probability ratio may move from 1.
+        discount: On a task with state, what the next slot's reward is worth now.
     """
 
     version = 1
@@ -35,12 +41,28 @@ class PPO(LibraryAgent):
     learning_rate: float = PPOSearch.learning_rate
     exploration: float = PPOSearch.exploration
     clip_range: float = PPOSearch.clip_range
+    discount: float | None = None
 
     def __post_init__(self) -> None:
+        self._planning = None
+        if self.task.dynamics is not None and self.task.dynamics.sequential:
+            self._planning = StatePPO(self.task, self.rng, self.discount)
+            return
+        if self.discount:
+            raise InputError(f"discount is for a task with state, and {self.task.kind} has none")
         super().__post_init__()
         # In thousands of dimensions a probability ratio can overflow. That step is then skipped.
         for parameter in self._model.policy.parameters():
             parameter.register_hook(lambda slope: slope.nan_to_num(0, 0, 0))
+
+    def act(self, slot: Slot) -> ComplexArray:
+        return self._planning.act(slot) if self._planning else super().act(slot)
+
+    def observe(self, feedback: Feedback) -> None:
+        (self._planning.observe if self._planning else super().observe)(feedback)
+
+    def recommend(self) -> ComplexArray:
+        return self._planning.recommend() if self._planning else super().recommend()
 
     def _draw(self) -> Array:
         import torch

@@ -11,7 +11,7 @@ from mimo_gym import Agent, Feedback, Slot
 from mimo_gym.toolkit import Array, ComplexArray, PPOSearch, SACSearch, build_model, isolated
 
 
-class _Spaces(gym.Env[Array, Array]):
+class Spaces(gym.Env[Array, Array]):
     """Tells the library the sizes. It is never stepped."""
 
     def __init__(self, dimension: int) -> None:
@@ -35,7 +35,7 @@ class LibraryAgent(Agent):
         # With no channel to time its energy by, it keeps to the mean power in every slot.
         self._feasible = self.task.feasible.at_unit_power()
         search = self.search(*(getattr(self, field.name) for field in fields(self.search)))
-        spaces, keywords = _Spaces(self._feasible.dimension), search.keywords(self._feasible)
+        spaces, keywords = Spaces(self._feasible.dimension), search.keywords(self._feasible)
         with isolated(self._seed()):
             self._model = build_model(self.algorithm, spaces, keywords)
             self._begin_batch()

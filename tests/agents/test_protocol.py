@@ -9,7 +9,7 @@ from mimo_gym import evaluate
 from mimo_gym.bench.loading.registry import find_agent, installed_agents
 from mimo_gym.bench.scoring import rules, scorers
 from mimo_gym.families import FAMILIES
-from support import env_id
+from support import NAMES, env_id
 
 CASES = {
     "unequal antennas": {"users": 2, "tx_antennas": [1, 2], "rx_antennas": 2},
@@ -20,7 +20,17 @@ CASES = {
     "dead channel": {"channels": 0},
 }
 REFERENCES = {}
-PAIRS = [(name, kind) for name in installed_agents() for kind in find_agent(name).problems]
+EVERY = [(name, kind) for name in installed_agents() for kind in find_agent(name).problems]
+PAIRS = [(name, kind) for name, kind in EVERY if kind in NAMES]
+# An agent that ignores the state meets nothing new in the awkward cases.
+ON_STATE = [
+    (name, kind, case)
+    for name, kind in EVERY
+    if kind not in NAMES
+    for case in (CASES if name not in dict(PAIRS) else ["unequal antennas"])
+    if kind == "mac-battery"
+    or (case != "dead channel" and not (name == "planner" and "fading" in case))
+]
 
 
 @pytest.fixture(autouse=True)
@@ -72,3 +82,11 @@ def test_a_run_repeats(name, kind):
     first, again = (evaluate(make(name, kind, "unequal antennas"), name, seed=1) for _ in range(2))
     assert np.array_equal(first.regret, again.regret)
     assert np.array_equal(first.recommendation, again.recommendation)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "kind", "case"), ON_STATE)
+def test_on_a_task_with_state_a_run_is_finite_and_repeats(name, kind, case):
+    first, again = (evaluate(make(name, kind, case), name) for _ in range(2))
+    assert np.isfinite([first.objective, first.gap, first.regret]).all()
+    assert np.array_equal(first.regret, again.regret)

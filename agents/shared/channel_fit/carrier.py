@@ -4,6 +4,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from mimo_gym import Task
 from mimo_gym.toolkit import ComplexArray, FloatArray, complex_normal, traces
@@ -58,6 +59,11 @@ class CarrierModel:
         self._chosen = list(self._bent)
         self.misfits, self._straight = np.zeros((2, task.rate_count))
         self.exact = self.capped = False
+
+    @property
+    def unknowns(self) -> int:
+        """Those of the receiver that has most."""
+        return max(receiver.unknowns for receiver in self._receivers)
 
     def add(self, queries: ComplexArray, rates: FloatArray, step: int) -> None:
         """Remember queries that were played up to `step`."""
@@ -206,3 +212,21 @@ class CarrierModel:
             for station, block in enumerate(np.split(channels, receiver.edges[1:-1], axis=1)):
                 gain[receiver.link, station, : block.shape[0], : block.shape[1]] = block
         return gain
+
+
+class UplinkModel(CarrierModel):
+    """The multiple-access channel. Its sum rate is that of one link with all the antennas."""
+
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        self._uplink = users, n, m = task.channel_shape
+        self._receivers = [Receiver(0, n, np.zeros(1, np.int64), np.array([0, users * m]))]
+        self._shape = (1, 1, n, users * m)
+        self.queries = np.zeros((0, 1, users * m, users * m), np.complex128)
+
+    def add(self, queries: ComplexArray, rates: FloatArray, step: int) -> None:
+        super().add(np.array([[block_diag(*q)] for q in queries]), rates, step)
+
+    def gain(self) -> ComplexArray:
+        users, n, m = self._uplink
+        return np.ascontiguousarray(super().gain().reshape(n, users, m).swapaxes(0, 1))
