@@ -39,6 +39,7 @@ nav:
       - own-problems.md
   - Concepts:
       - environments.md
+      - state.md
       - scoring.md
       - learners.md
       - solvers.md
