@@ -14,6 +14,7 @@ def became_frozen(agent: Any, newest: type[Any]) -> bool:
     if old is None or isinstance(agent, old):
         return False
     own = type(agent)
+    newest.register(old)  # so that the agent stays an instance of the class that was called
     agent.__class__ = old if own is newest else type(_blank(own, old, newest))
     old.__post_init__(agent)
     return True

@@ -36,6 +36,7 @@ def test_a_subclass_and_a_direct_call_get_the_old_version_too(name):
     task = env.unwrapped.setup.task("bandit")
     agent = pickle.loads(pickle.dumps(newest(task, np.random.default_rng(0), version=1)))
     assert type(agent) is newest.frozen[1]
+    assert isinstance(agent, newest)
     with pytest.raises(mimo_gym.InputError, match="version"):
         newest(task, np.random.default_rng(0), version=3)
 

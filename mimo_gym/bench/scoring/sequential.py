@@ -125,11 +125,11 @@ def _fluid_bound(setup: Setup, sample: Sample, slots: int) -> float:
     episode, silence = _start(setup, sample), 0 * setup.feasible.isotropic()[None]
     running, dynamics = episode.running, setup.dynamics
     assert running is not None
-    energy = np.full(setup.feasible.group_count, float(dynamics.battery))  # type: ignore[union-attr]
+    charge = np.full(setup.feasible.group_count, float(dynamics.battery))  # type: ignore[union-attr]
     for step in range(1, setup.horizon):
         episode.step(silence, True)
-        energy += running.state["arrivals"][0] * (step > setup.horizon - slots)
-    problem, power = episode.problem(), np.minimum(energy / slots, setup.feasible.budget)
+        charge += running.state["arrivals"][0] * (step > setup.horizon - slots)
+    problem, power = episode.problem(), np.minimum(charge / slots, setup.feasible.budget)
     (q,) = water_fill(problem.gain[None], setup.feasible.antennas, power[None])
     gradient = problem.gradient(q)
     slack: FloatArray = np.linalg.eigvalsh(gradient)[:, -1] * power - setup.feasible.power(
