@@ -9,10 +9,10 @@ PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 run: .venv/.run  ## Rank the baselines on three problems
 	$(BIN)/mimo-gym run quick --out results/quick --replace
 
-test: .venv/.dev  ## Run the tests, the examples and the manual's code
+test: .venv/.dev  ## Run the quick tests and the manual's code
 	$(PYTEST) -m "not slow"
 
-test-slow: .venv/.dev  ## Run the tests that take over about five seconds each
+test-slow: .venv/.dev  ## Run the examples, the notebooks, and tests of over five seconds
 	$(PYTEST) -m slow
 
 lint: .venv/.dev  ## Check style, types and the direction of imports

@@ -39,6 +39,7 @@ AGENTS = {
 
 
 @pytest.mark.parametrize("example", named((ROOT / "examples").glob("*.py")))
+@pytest.mark.slow
 def test_an_example_runs_and_prints_and_its_agent_gets_a_row(example, tmp_path, monkeypatch):
     assert run(example, tmp_path).strip()
     if name := AGENTS.get(example.stem):
@@ -60,6 +61,7 @@ def test_the_code_on_a_page_runs(page, tmp_path):
 
 
 @pytest.mark.parametrize("notebook", named((ROOT / "docs" / "notebooks").glob("*.ipynb")))
+@pytest.mark.slow
 def test_a_notebook_runs_to_a_report(notebook, tmp_path, monkeypatch):
     cells = json.loads(notebook.read_text("utf-8"))["cells"]
     code = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")

@@ -34,6 +34,7 @@ def test_a_result_folder_resumes_without_playing_and_takes_a_new_agent(folder):
     assert before.items() <= runs_in(folder).items()
 
 
+@pytest.mark.slow
 def test_an_agent_that_keeps_its_version_keeps_its_behaviour(folder):
     before = runs_in(folder)
     shutil.rmtree(folder / "runs")
@@ -90,6 +91,7 @@ def second(tmp_path):
     return shutil.copytree(SECOND / "results", tmp_path / "results")
 
 
+@pytest.mark.slow
 def test_a_folder_of_the_second_release_resumes_and_plays_the_same_again(second):
     before = runs_in(second)
     plan = plan_of(SECOND / "suite.toml", Store(second).read_manifest().agents)

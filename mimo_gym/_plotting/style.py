@@ -89,6 +89,16 @@ _SHIPPED = {
     "simo-exact": Look("#CC6677", "8", "-."),
     "unrolled": Look("#D55E00", "o", "-."),
     "unrolled-ppo": Look("#56B4E9", "s", "-."),
+    "fit-and-plan": Look("#CC79A7", "D"),
+    "planner": Look("#009E73", "o", "-."),
+    "myopic": Look("#AAAAAA", "v", "-."),
+    "round-robin": Look("#DDCC77", "x", "-."),
+    "max-weight": Look("#E69F00", "^", "-."),
+    "earliest-deadline": Look("#882255", "<", "-."),
+    "admission": Look("#0072B2", "s", "-."),
+    "drift": Look("#332288", "D", "-."),
+    "fixed-fraction": Look("#999933", "h", "-."),
+    "priced": Look("#5C3A00", "P", "-."),
 }
 # Strong colours that no shipped agent has, so that a user's agent stands out.
 _OTHER_COLORS = ("#000000", "#CC0000", "#7700CC", "#00AA00", "#225555", "#EE3377")

@@ -10,11 +10,11 @@ import pytest
 from mimo_gym import InputError, evaluate
 from mimo_gym.bench.loading.registry import find_agent
 from mimo_gym.bench.scoring.session import Session
-from support import env_id
+from support import NAMES, env_id
 
 SMALL = {"users": 2, "tx_antennas": [2, 3], "rx_antennas": 2, "fading": "static", "snr_db": 5}
 LEARNERS = ("residual-mxl", "cma", "probing-waterfilling", "model-fit")
-PAIRS = [(name, kind) for name in LEARNERS for kind in find_agent(name).problems]
+PAIRS = [(name, kind) for name in LEARNERS for kind in find_agent(name).problems if kind in NAMES]
 
 
 def make(kind, horizon, **arguments):

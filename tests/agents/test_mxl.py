@@ -86,6 +86,7 @@ def test_mxl_learns_the_other_problems(name):
     assert median_gap("mxl", 3, name=name, feedback="gradient", **sizes) < 0.3
 
 
+@pytest.mark.slow
 def test_gradient_free_mxl_learns_a_tiny_mac():
     assert median_gap("gradient-free-mxl", 10, horizon=10_000, **TINY) < 0.35
 
@@ -135,6 +136,7 @@ def test_mxl_converges_where_gains_are_far_from_equal():
     assert evaluate(env, "mxl").gap[-1] < 0.01
 
 
+@pytest.mark.slow
 def test_the_default_steps_do_not_freeze_on_a_large_problem():
     task = make().unwrapped.setup.task("bandit")
     gain, head_start = default_steps(task, 170)

@@ -81,6 +81,7 @@ def test_it_wakes_when_the_channel_changes():
     assert run.gap[-1] < 0.05
 
 
+@pytest.mark.slow
 def test_it_tracks_slow_fading():
     env = mac(4000, users=3, tx_antennas=3, rx_antennas=2, fading=0.9995)
     assert evaluate(env, NAME, params={"version": 1}).gap[-1] < 0.35

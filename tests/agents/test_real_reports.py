@@ -34,6 +34,7 @@ def plays(found):
 @pytest.mark.parametrize(
     "report", [{"name": "scaled"}, np.log1p, {"name": "scaled", "share": 0.6, "cap": 4.4}]
 )
+@pytest.mark.slow
 def test_model_fit_learns_an_unknown_curve(report):
     found = runs("model-fit", "ic", horizon=1000, report=report)
     assert recommends(found) < 0.02
@@ -46,6 +47,7 @@ def test_its_first_version_never_stops_probing():
     assert plays(runs("model-fit", "ic", **arguments)) < 0.1
 
 
+@pytest.mark.slow
 def test_model_fit_learns_from_late_and_lost_indices():
     found = runs("model-fit", "ic", horizon=2000, report="cqi", report_delay=4, report_loss=0.05)
     assert recommends(found) < 0.08

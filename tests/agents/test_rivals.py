@@ -46,6 +46,7 @@ def test_the_links_rates_help_cma():
     assert gap("cma", "ic", horizon=1000) < 0.8 * gap("cma", "ic", {"version": 1}, horizon=1000)
 
 
+@pytest.mark.slow
 def test_restarts_leave_a_local_optimum():
     arguments = {"links": 10, "tx_antennas": 1, "rx_antennas": 1, "snr_db": 0, "count": 5}
     early, late = (gap("lbfgs", "ic-sum", horizon=n, **arguments) for n in (150, 2500))

@@ -60,6 +60,7 @@ def test_it_moves_power_to_good_slots(rough_references):
     assert rewards[0] > 1.2 * rewards[1]
 
 
+@pytest.mark.slow
 def test_it_keeps_to_its_peak_and_its_energy_without_falling_silent(rough_references):
     env = make(**SMALL, horizon=40, peak_power=2)
     _, _, power, energy = watch(env, schedule="paper", error_bias=2)
@@ -81,6 +82,7 @@ def test_on_a_static_channel_it_recommends_the_reference(snr_db):
     assert run.objective[-1] == pytest.approx(run.reference, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_channel_errors_cost_rate_but_knowledge_still_pays(rough_references):
     exact, rough = (make(**SMALL, horizon=40, csi_accuracy=rho) for rho in (1, 0.8))
     runs = [(exact, "ssa"), (rough, "ssa"), (rough, "isotropic")]

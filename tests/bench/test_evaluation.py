@@ -70,6 +70,7 @@ def test_where_isotropic_is_optimal_the_gap_is_the_relative_shortfall():
     assert evaluate(dead, "random").gap[-1] == 0
 
 
+@pytest.mark.slow
 def test_overspending_buys_no_score(rough_references):
     static = make("MCWeightedSumRate", subcarriers=2, fading="static")
     assert evaluate(static, Fixed, params={"advise": 4}).gap[-1] == pytest.approx(1)
@@ -91,6 +92,7 @@ def test_isotropic_scores_one_where_slow_slots_share_their_energy(seed):
 
 
 @pytest.mark.parametrize(("peak", "limit"), [(1, 1e-4), (1.05, 0.1)])
+@pytest.mark.slow
 def test_the_reference_keeps_to_the_peak(peak, limit):
     run = evaluate(make("MCWeightedSumRate", peak_power=peak, **ONE_LINK), "wmmse")
     assert -1e-4 < run.gap[-1] < limit

@@ -20,6 +20,7 @@ users = 3
 """
 
 
+@pytest.mark.slow
 def test_from_training_to_a_leaderboard(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert (

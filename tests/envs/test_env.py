@@ -13,9 +13,10 @@ import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
 from mimo_gym import InfeasibleActionError, InputError
-from support import ROOT
+from support import ROOT, WITH_STATE, env_id
 
 IDS = sorted(name for name in gym.registry if name.startswith("mimo_gym/"))
+STATE_IDS = {env_id(kind, box) for kind in WITH_STATE for box in (False, True)}
 LIVELY = {"fading": 0.9, "noise_std": 0.1, "feedback": "csi", "csi_accuracy": 0.9}
 
 
@@ -29,7 +30,8 @@ def test_gymnasium_checks_pass_without_another_warning(name, feedback):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         # Version 0 has a successor because its finite bounds were false.
-        expected = "out of date" if name.endswith("-v0") else "observation space m.* is -?infinity"
+        old = name.endswith("-v0") and name not in STATE_IDS
+        expected = "out of date" if old else "observation space m.* is -?infinity"
         warnings.filterwarnings("ignore", f".*{expected}")
         check_env(make(name, feedback=feedback).unwrapped, skip_render_check=feedback != "bandit")
 
@@ -42,7 +44,8 @@ def test_the_episode_terminates_at_the_horizon(name):
         env.step(action)
     env.reset(seed=np.int64(1))
     steps = [env.step(action) for _ in range(3)]
-    assert [step[2:4] for step in steps] == [(False, False), (False, False), (True, False)]
+    end = (False, True) if name in STATE_IDS else (True, False)
+    assert [step[2:4] for step in steps] == [(False, False), (False, False), end]
     assert all(type(step[1]) is float and step[0] in env.observation_space for step in steps)
     with pytest.raises(gym.error.ResetNeeded, match="horizon"):
         env.step(action)
@@ -80,7 +83,9 @@ def test_one_user_with_one_antenna_has_the_shannon_rate(name):
     problem = env.unwrapped.problem
     action = np.zeros(env.action_space.shape) if "Box" in name else problem.feasible.isotropic()
     snr = abs(problem.gain) ** 2 / problem.gain.size
-    assert env.step(action)[1] == pytest.approx(np.log2(1 + snr).mean())
+    _, reward, _, _, info = env.step(action)
+    rate = info["rates"].item() if name in STATE_IDS else reward
+    assert rate == pytest.approx(np.log2(1 + snr).mean())
 
 
 def trajectory(name, **arguments):

@@ -108,6 +108,7 @@ def test_our_vec_env_names_the_box_twin():
 
 
 @pytest.mark.parametrize("method", ["spawn", "forkserver"])
+@pytest.mark.slow
 def test_subprocess_workers_need_nothing_imported_first(method):
     script = f"""
 import numpy as np

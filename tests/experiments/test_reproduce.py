@@ -32,6 +32,7 @@ def table(path):
 
 
 @pytest.mark.usefixtures("tiny")
+@pytest.mark.slow
 def test_a_paper_gets_a_figure_and_a_csv_for_each_experiment(tmp_path, capsys):
     assert not command("reproduce", "multicarrier", "--out", tmp_path / "new")
     folder, names = tmp_path / "new", [f"multicarrier-fig{n}" for n in (4, 5, 7, 9, 10, 11)]

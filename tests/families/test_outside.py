@@ -67,6 +67,7 @@ def test_the_example_is_short_and_pays_its_formula():
     assert env.step(q)[1] == pytest.approx(np.log(oracle.link_rates(env.problem.gain, q)).sum())
 
 
+@pytest.mark.slow
 def test_an_installed_package_adds_a_problem_and_a_channel_model(tmp_path):
     write(tmp_path / "lab" / "lab_problems.py", PROBLEM)
     write(tmp_path / "lab" / "pyproject.toml", PROJECT)
@@ -92,6 +93,7 @@ def test_an_installed_package_adds_a_problem_and_a_channel_model(tmp_path):
     assert [float(row["isotropic"]) for row in rows] == pytest.approx([2 * np.log2(1.5) ** 0.5] * 2)
 
 
+@pytest.mark.slow
 def test_a_file_reaches_the_workers_and_a_changed_utility_is_another_task(tmp_path, capsys):
     from mimo_gym.families import FAMILIES
 

@@ -119,6 +119,7 @@ def test_the_general_solver_reaches_the_sum_capacity():
     )
 
 
+@pytest.mark.slow
 def test_a_sum_under_average_power_gets_the_shipped_problems_reference():
     arguments = {
         "fading": "iid",

@@ -87,6 +87,7 @@ def test_the_shipped_weights_come_close_to_the_solver(kind, agent, target):
     assert run.training_steps >= 120_000
 
 
+@pytest.mark.slow
 def test_training_adds_to_what_the_layers_can_do():
     env = make("ic", fading="iid", horizon=24)
     trained, plain = (

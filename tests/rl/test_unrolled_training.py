@@ -20,6 +20,7 @@ def train(path, method, steps, **more):
 
 
 @pytest.mark.parametrize(("method", "steps"), [("rates", 2000), ("ppo", 80_000)])
+@pytest.mark.slow
 def test_a_short_training_lowers_the_gap(tmp_path, method, steps):
     train(tmp_path / "p.npz", method, steps)
     env = gym.make("mimo_gym/ICMaxMin-v1", feedback="csi", fading="iid", horizon=128, **SMALL)
@@ -33,6 +34,7 @@ def test_a_short_training_lowers_the_gap(tmp_path, method, steps):
 
 
 @pytest.mark.parametrize(("method", "steps"), [("rates", 500), ("ppo", 6000)])
+@pytest.mark.slow
 def test_an_interrupted_training_resumes_to_the_same_weights(tmp_path, method, steps):
     def interrupt(done, total, objective):
         if done > total / 2:

@@ -82,6 +82,7 @@ def mine(tmp_path, monkeypatch):
     return words.split()
 
 
+@pytest.mark.slow
 def test_a_newcomer_plays_only_their_own_agent(mine, capsys, tmp_path):
     assert command(*mine) == 0
     printed = capsys.readouterr()

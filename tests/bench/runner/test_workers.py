@@ -27,6 +27,7 @@ class Careless(Mine):
 """
 
 
+@pytest.mark.slow
 def test_one_job_two_jobs_and_a_cluster_agree_without_the_users_files(tmp_path, tmp_path_factory):
     home = tmp_path / "home"
     suite = write(home / "s.toml", SUITE + FADING_TASK + FILE_TASK)

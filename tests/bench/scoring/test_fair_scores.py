@@ -78,6 +78,7 @@ assert mimo_gym.evaluate(env, Mine).mean_objective == mimo_gym.evaluate(env, Min
 """
 
 
+@pytest.mark.slow
 def test_an_agent_that_imports_torch_late_plays_as_if_it_were_loaded():
     pytest.importorskip("torch")
     subprocess.run([sys.executable, "-c", LATE], check=True)
