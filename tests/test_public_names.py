@@ -7,6 +7,7 @@ import pkgutil
 import re
 import subprocess
 import sys
+import tomllib
 
 import pytest
 import typer
@@ -66,3 +67,13 @@ def test_importing_the_package_loads_nothing_heavy():
     heavy = "{'numba', 'torch', 'matplotlib', 'h5py', 'dask', 'sionna'}"
     code = f"import sys, mimo_gym; print(sorted({heavy} & sys.modules.keys()))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_the_wheel_has_every_package():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]
+    found = {
+        ".".join([name, *path.parent.relative_to(ROOT / folder).parts])
+        for name, folder in (("mimo_gym", "mimo_gym"), ("mimo_agents", "agents"))
+        for path in (ROOT / folder).rglob("__init__.py")
+    }
+    assert found <= set(listed["packages"])

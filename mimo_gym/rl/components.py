@@ -79,7 +79,7 @@ class StateFeatures(BaseFeaturesExtractor):
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         state, rest = observations[:, self._state], observations[:, self._state.stop :]
         if self._blocks:
-            channels = rest[:, : sum(self._blocks)].split(self._blocks, 1)
+            channels = torch.split(rest[:, : sum(self._blocks)], self._blocks, 1)
             rest = 2 * (torch.stack([h.square().mean(1) for h in channels], 1) + 0.01).log()
         return torch.cat([state, rest, state.sign() - 0.5, (state.abs() + 0.05).log() + 1], 1)
 
