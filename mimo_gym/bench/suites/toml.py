@@ -1,23 +1,16 @@
 """TOML as people save it, within limits that keep reading it quick."""
 
-import codecs
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
+from mimo_gym.channels.files.formats.text import marked_encoding
 from mimo_gym.errors import InputError
 
 MAX_BYTES = 2**24
 MAX_DEPTH = 32
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 # tomllib's time and memory grow with the square of a dotted key's length.
 _KEY_PART = r"""\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
 _LONG_KEY = re.compile(f"(?:{_KEY_PART}){{{MAX_DEPTH}}}")
@@ -33,7 +26,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     if (size := path.stat().st_size) > MAX_BYTES:
         raise InputError(f"the file has {size:,} bytes; the limit is {MAX_BYTES:,}")
     content = path.read_bytes()
-    encoding = next((e for mark, e in _MARKS.items() if content.startswith(mark)), "utf-8-sig")
+    encoding = marked_encoding(content) or "utf-8-sig"
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:

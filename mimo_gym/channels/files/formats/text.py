@@ -15,11 +15,16 @@ _MARKS = {
 }
 
 
+def marked_encoding(head: bytes) -> str | None:
+    """UTF-16 or UTF-32, if the text begins with such a byte-order mark."""
+    return next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
+
+
 def decode(file: BinaryIO) -> str:
     """The whole file, with its line ends as `\\n`."""
     file.seek(0)
     head = file.read(4096)
-    encoding = next((name for mark, name in _MARKS.items() if head.startswith(mark)), "utf-8")
+    encoding = marked_encoding(head) or "utf-8"
     for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if encoding == "utf-8" and high_bytes.count(0) > 0.8 * len(high_bytes):
             encoding = name
